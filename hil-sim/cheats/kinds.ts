@@ -17,6 +17,8 @@ export const CHEAT_KINDS = [
   "supplier-foreign-customer",
   "server-tampers",
   "server-keeps-tampering",
+  "server-probes-bits",
+  "server-shrinks-crowd",
   "outsider-replays",
   "outsider-alters",
 ] as const;

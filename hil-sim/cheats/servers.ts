@@ -1,12 +1,16 @@
-import type { Engine } from "../../gateway/server/engine/engine.js";
+import type { Channel, Engine } from "../../gateway/server/engine/engine.js";
+import { groupBy, range } from "../../shared/collections.js";
 import * as field from "../../shared/crypto/field.js";
 import { SERVERS } from "../../shared/frames/address.js";
+import { inputWidth } from "../../shared/sharing/deviation.js";
 import type { Cheat, Cheats } from "./cheat.js";
+import { forgetAttempts, probe } from "./server-probe.js";
 import type { Stage } from "./stage.js";
 
 const CULPRIT = SERVERS[1]!;
 /** The first opening of a slot is the outcome of screening, and the second begins with the zones' totals. */
 const TOTALS_OPENING = 2;
+const PROBED_BITS = 7;
 
 export const serverCheats: Cheats<"server"> = {
   "server-tampers"(stage) {
@@ -18,7 +22,7 @@ export const serverCheats: Cheats<"server"> = {
     return {
       deed: `${CULPRIT} adds 1 Wh to its share of a zone's total at ${stage.time(slot)}, until that is noticed.`,
       noticed: ["abort"],
-      ...tampering(stage, slot, unnoticed),
+      ...inEachAttempt(stage, slot, (engine) => unnoticed() && alterTotals(engine)),
     };
   },
 
@@ -27,12 +31,61 @@ export const serverCheats: Cheats<"server"> = {
     return {
       deed: `${CULPRIT} adds 1 Wh to its share of a zone's total at ${stage.time(slot)}, in every attempt.`,
       noticed: ["abort", "slot-aborted"],
-      ...tampering(stage, slot, () => true),
+      ...inEachAttempt(stage, slot, alterTotals),
+    };
+  },
+
+  "server-probes-bits"(stage) {
+    const { slot, household, name } = stage.charged();
+    const width = inputWidth(stage.settings.limitWh);
+    const first = biddersIn(stage, slot).findIndex((bidder) => bidder.household === household) * width;
+    let probes = 0;
+    return {
+      deed:
+        `${CULPRIT} spoils the tag of one of ${name}'s bits at ${stage.time(slot)}, sees the outcome of the check ` +
+        `before the others can, and walks away to try the next, for ${PROBED_BITS} bits.`,
+      noticed: ["many-attempts", "slot-aborted"],
+      ...inEachAttempt(stage, slot, (engine, channel) => {
+        forgetAttempts(stage.simulation.roles.get(CULPRIT)!, slot);
+        if (probes < PROBED_BITS) probe(engine, channel, stage.settings.servers, first + (probes++ % width));
+      }),
+    };
+  },
+
+  "server-shrinks-crowd"(stage) {
+    const { slot, zone, household, name } = stage.charged();
+    const bidders = biddersIn(stage, slot);
+    const members = groupBy(range(0, bidders.length), (i) => bidders[i]!.zone).get(zone)!;
+    const neighbours = members.filter((i) => bidders[i]!.household !== household);
+    if (neighbours.length === 0) stage.refuse("needs a zone of two households. Raise --min-crowd");
+    const kept = Math.min(stage.settings.minCrowd, Math.floor(members.length / 2));
+    const denied = new Set(neighbours.slice(kept - 1));
+    return {
+      deed:
+        `${CULPRIT} denies having the shares of ${denied.size} of the ${members.length} homes in ${zone} at ` +
+        `${stage.time(slot)}, to leave ${name} in a crowd of its own choosing.`,
+      noticed: ["homes-excluded", "zone-withheld"],
+      ...inEachAttempt(stage, slot, (engine) => {
+        const input = engine.input.bind(engine);
+        engine.input = (parts, width) =>
+          input(
+            parts.map((part, i) => (denied.has(i) ? undefined : part)),
+            width,
+          );
+      }),
     };
   },
 };
 
-function tampering(stage: Stage, slot: number, now: () => boolean): Pick<Cheat, "culprits" | "wrapEngines"> {
+/** In the order in which the servers take their inputs. */
+const biddersIn = ({ simulation: { data } }: Stage, slot: number): { household: number; zone: string }[] =>
+  data.households.flatMap(({ zone, slots }, i) => (slots[slot - data.firstSlot] ? { household: i + 1, zone } : []));
+
+function inEachAttempt(
+  stage: Stage,
+  slot: number,
+  corrupt: (engine: Engine, channel: Channel) => void,
+): Pick<Cheat, "culprits" | "wrapEngines"> {
   const job = `${stage.simulation.market.id}/slot/${slot}/`;
   return {
     culprits: [CULPRIT],
@@ -40,7 +93,7 @@ function tampering(stage: Stage, slot: number, now: () => boolean): Pick<Cheat, 
       close: () => engines.close(),
       run: (channel, needs, compute) =>
         engines.run(channel, needs, (engine) => {
-          if (address === CULPRIT && channel.session.startsWith(job) && now()) alterTotals(engine);
+          if (address === CULPRIT && channel.session.startsWith(job)) corrupt(engine, channel);
           return compute(engine);
         }),
     }),
