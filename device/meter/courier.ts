@@ -103,6 +103,12 @@ export class Courier {
     });
   }
 
+  /** A slot from version 1 of the state keeps its secrets: one party may already hold a frame made with them. */
+  private slotSecret(purpose: string, slot: number): Uint8Array {
+    const market = slot < this.state.saved.boundSlot ? "" : "/" + this.config.market;
+    return deriveSecret(this.platform.primitives, this.config.secretKey, purpose + market, slot);
+  }
+
   private pack(parcel: Parcel): void {
     const config = this.config;
     const platform = this.platform;
@@ -115,7 +121,7 @@ export class Courier {
         : this.peers.find(supplierAddress(grant.supplier), grant.supplierKey));
     if (!peer) return;
     const { importWh, exportWh, estimated } = this.outbox.energyOf(slot);
-    const blinding = toBlinding(deriveSecret(primitives, config.secretKey, "blinding", slot));
+    const blinding = toBlinding(this.slotSecret("blinding", slot));
     if (parcel.party === HOME) {
       const body = packOwnReading({ importWh, exportWh, blinding, estimated });
       parcel.frame = this.peers.seal(peer, "own-reading", slot, body);
@@ -136,7 +142,7 @@ export class Courier {
     const committed: Done = (commitment) => {
       if (config.compare !== "fhipe") return finish(commitment, null);
       const encrypted: Done = (ciphertexts) => finish(commitment, ciphertexts);
-      const seed = deriveSecret(primitives, config.secretKey, "comparison", slot);
+      const seed = this.slotSecret("comparison", slot);
       const ciphertexts = platform.encryptReading!(context, netWh, seed, encrypted);
       if (ciphertexts) encrypted(ciphertexts);
     };

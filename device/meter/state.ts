@@ -4,7 +4,8 @@ import { deriveSecret, type Primitives } from "../../shared/crypto/primitives.js
 import { InputError } from "../../shared/errors.js";
 import type { MeterConfig, MeterPlatform } from "./platform.js";
 
-const STATE_VERSION = 1;
+/** Version 1 lacks `boundSlot`. Its firmware would give a later slot a second blinding, so it must not open version 2. */
+const STATE_VERSION = 2;
 export const STATE_FILE = "meter";
 /** Written once, so that a lost state file is not taken for a first start. */
 const STARTED_FILE = "meter-started";
@@ -57,6 +58,8 @@ export interface SavedState {
   firstSlot: number;
   openSlot: number;
   spans: Span[];
+  /** Secrets of this slot and later ones are bound to the market. Earlier slots were finished under version 1. */
+  boundSlot: number;
   /** The earliest slot ever granted, and `latestMs` when that was learnt. */
   marketSlot: number | null;
   marketSlotMs: number;
@@ -81,11 +84,13 @@ export class State {
     const started = files.read(STARTED_FILE);
     if (started || files.read(STATE_FILE)) {
       const fields = platform.primitives.decode(this.read(STATE_FILE));
-      if (Array.isArray(fields) && fields[0] !== STATE_VERSION)
+      if (Array.isArray(fields) && fields[0] !== STATE_VERSION && fields[0] !== 1)
         throw new InputError("The meter's state has version " + fields[0] + ". Run the release that wrote it.");
       if (!Array.isArray(fields) || !isBytes(fields[2], PAGE_SLOTS * RECORD_BYTES))
         throw new InputError("The meter's state is damaged. " + STATE_REMEDY);
       this.saved = JSON.parse(fields[1]) as SavedState;
+      // Needs no write of its own: no frame leaves for the open slot before a save, which stores this too.
+      if (fields[0] === 1) this.saved.boundSlot = this.saved.openSlot;
       this.page = new Uint8Array(fields[2]);
       if (this.saved.owner !== owner)
         throw new InputError("This state belongs to another bundle. Use that bundle, or empty state for a new one.");
@@ -141,6 +146,7 @@ function freshState(owner: string): SavedState {
     firstSlot: 0,
     openSlot: 0,
     spans: [],
+    boundSlot: 0,
     marketSlot: null,
     marketSlotMs: 0,
     timeRuns: 0,

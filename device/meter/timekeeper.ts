@@ -94,7 +94,7 @@ export class Timekeeper {
       this.state.saved.timeRuns++;
       this.state.save();
     }
-    const purpose = "time/" + this.state.saved.timeRuns;
+    const purpose = "time/" + this.config.market + "/" + this.state.saved.timeRuns;
     this.request = deriveSecret(this.platform.primitives, this.config.secretKey, purpose, ++this.requests).subarray(
       0,
       16,

@@ -74,7 +74,7 @@ test.each([/^meter$/, /^slots-/, /^grant-/])("a missing state file %s is an erro
 
 test.each([
   ["is damaged", (rig) => rig.files.set("meter", rig.files.get("meter").subarray(0, 50))],
-  ["has version 2", (rig) => rig.files.set("meter", nodePrimitives.encode([2]))],
+  ["has version 3", (rig) => rig.files.set("meter", nodePrimitives.encode([3]))],
   ["another bundle", (rig) => (rig.config.secretKey = new Uint8Array(32).fill(3))],
   ["another bundle", (rig) => (rig.config.slotMinutes = 15)],
 ])("state is refused, and left alone, with the words '%s'", (words, spoil) => {

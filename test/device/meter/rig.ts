@@ -38,6 +38,7 @@ export class Counterparts {
   own = new Map();
   homeKey = "home-7";
   keys = new Map();
+  market = MARKET;
 
   constructor(send, clock) {
     this.send = send;
@@ -47,12 +48,12 @@ export class Counterparts {
   keysOf(address) {
     const name = address === "home-7" ? this.homeKey : address;
     if (!this.keys.has(name))
-      this.keys.set(name, derivePairKeys(nodePrimitives, MARKET, address, secretOf(name), SELF, publicOf(SELF)));
+      this.keys.set(name, derivePairKeys(nodePrimitives, this.market, address, secretOf(name), SELF, publicOf(SELF)));
     return this.keys.get(name);
   }
 
   seal(from, kind, slot, body) {
-    const header = { market: MARKET, from, to: SELF, kind, slot, part: 0 };
+    const header = { market: this.market, from, to: SELF, kind, slot, part: 0 };
     return sealFrame(nodePrimitives, this.keysOf(from).sending, header, body).bytes;
   }
 
@@ -124,19 +125,21 @@ export class Rig extends Counterparts {
   beforeWrite = () => {};
   events = [];
 
-  constructor(config = {}, platform = {}) {
+  constructor(config = {}, platform = {}, firmware = Meter) {
     super(
       (_, bytes) => this.listener.frame(bytes),
       () => this.nowMs,
     );
     this.config = { ...CONFIG, ...config };
+    this.market = this.config.market;
     this.platform = platform;
+    this.firmware = firmware;
     this.restart();
   }
 
   restart() {
     const bootMs = this.nowMs;
-    this.meter = new Meter(this.config, {
+    this.meter = new this.firmware(this.config, {
       primitives: nodePrimitives,
       files: {
         read: (name) => this.files.get(name),
