@@ -1,5 +1,5 @@
-// Three-party replicated sharing (Araki et al., CCS 2016), made secure against one active cheat as by Chida et al.
-// (ePrint 2018/570): every secret x travels with r·x for a secret r, and one random combination checks all products.
+// Follows Chida et al. (ePrint 2018/570), in the variant with secret coefficients, over three-party replicated sharing
+// (Araki et al., CCS 2016): every secret x travels with r·x for a secret r. Departures are in docs/servers.md.
 import { concatBytes, equalBytes } from "../../../shared/bytes.js";
 import { range } from "../../../shared/collections.js";
 import * as field from "../../../shared/crypto/field.js";
@@ -51,7 +51,7 @@ class ReplicatedEngine implements Engine {
   }
 
   async coins(count: number): Promise<FieldVector> {
-    return (await this.coinStream())(count);
+    return field.elementStream(digest(field.toBytes(await this.revealOnceFixed(this.random(3)))))(count);
   }
 
   async sumsOfProducts(x: Shared, y: Shared, groupSizes: readonly number[]): Promise<Shared> {
@@ -122,29 +122,31 @@ class ReplicatedEngine implements Engine {
     return x.reduce(field.add, elements(third, linear.lengthOf(x)));
   }
 
-  private async coinStream(): Promise<(count: number) => FieldVector> {
-    // Without this round, a cheat could learn the coins from one peer while the other still waits for its product.
+  /**
+   * Opens what a cheat must not know while it can still add an error. Without the empty round it could hold back its
+   * part of a product from one peer, learn the value from the other, and then send whatever part makes it zero.
+   */
+  private async revealOnceFixed(x: Pair): Promise<FieldVector> {
     await this.channel.exchange(() => NOTHING);
-    return field.elementStream(digest(field.toBytes(await this.reveal(this.random(3)))));
+    return this.reveal(x);
   }
 
-  // r stays secret, and the difference is hidden by a random factor, so the check can run before every opening.
+  /**
+   * r and the coefficients are never opened. An error in a tag or a product can depend on a secret, but it is multiplied
+   * by a coefficient that no server knows, so no error in the check's own products can cancel it on a right guess.
+   */
   private async checkProducts(): Promise<void> {
     if (this.unchecked.length === 0) return;
-    const coins = await this.coinStream();
-    const combined = this.unchecked
-      .map((x) => {
-        const factors = coins(linear.lengthOf(x));
-        return x.map((part): FieldVector => field.dot(part, factors));
-      })
-      .reduce<Shared>(
-        linear.add,
-        range(0, 4).map(() => field.zeros(1)),
-      );
-    const expectedTag = await this.reshare(crossTerms(valuesOf(combined), this.tagKey));
-    const difference = linear.subtract(tagsOf(combined), expectedTag);
+    const all = linear.concat(this.unchecked);
+    const coefficients = this.random(linear.lengthOf(all));
+    const sums = await this.reshare(
+      field.concat([valuesOf(all), tagsOf(all)].map((x) => field.sum(crossTerms(x, coefficients)))),
+    );
+    const expectedTag = await this.reshare(crossTerms(linear.slice(sums, 0, 1), this.tagKey));
+    const difference = linear.subtract(linear.slice(sums, 1, 2), expectedTag);
+    // The difference itself would tell a cheat r.
     const hidden = await this.reshare(crossTerms(difference, this.random(1)));
-    if (!field.isZeroAt(await this.reveal(hidden), 0)) throw new Abort("a server altered a product");
+    if (!field.isZeroAt(await this.revealOnceFixed(hidden), 0)) throw new Abort("a server altered a product");
     this.unchecked = [];
   }
 }

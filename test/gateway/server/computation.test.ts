@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { computeAudit, computeCheck } from "../../../gateway/server/closing-computation.js";
 import { Abort } from "../../../gateway/server/engine/engine.js";
 import { computeSlot, slotNeeds } from "../../../gateway/server/slot-computation.js";
-import { fromIntegers, toIntegers } from "../../../shared/crypto/field.js";
+import { fromIntegers, MODULUS, toIntegers } from "../../../shared/crypto/field.js";
 import { secureRandom } from "../../../shared/crypto/symmetric.js";
 import { IdSet } from "../../../shared/id-set.js";
 import { encodeDeviation, FIRST_MAGNITUDE_BIT, OVER, PRODUCER, UNDER } from "../../../shared/sharing/deviation.js";
@@ -83,8 +83,17 @@ describe.each(["honest-majority", "dishonest-majority"])("%s", (servers) => {
       honest(good).with(2, new Uint8Array(7)),
       honest(good).with(1, undefined),
     ];
-    const results = values(await runSlot([...HOMES, ...bad.map((parts) => ({ zone: "north", parts }))]));
+    const zones = ["north", "north", "south", "south", "east", "east", "east"];
+    const results = values(await runSlot([...HOMES, ...bad.map((parts, i) => ({ zone: zones[i], parts }))]));
     for (const { totals } of results) expect(totals).toEqual({ ...TOTALS, rejected: IdSet.range(7, 13) });
+  });
+
+  test("rejects non-bits whose faults cancel when weighed alike", async () => {
+    // x·(x - 1) is 6/25 at 6/5, and -6/25 at 3/5.
+    const fifth = [1n, 2n, 3n, 4n].map((k) => k * MODULUS + 1n).find((n) => n % 5n === 0n) / 5n;
+    const input = toIntegers(encodeDeviation(1, true, 100)).toSpliced(FIRST_MAGNITUDE_BIT, 2, 6n * fifth, 3n * fifth);
+    const results = values(await runSlot([...HOMES, { zone: "north", parts: share(fromIntegers(input)) }]));
+    expect(results[0].totals).toEqual({ ...TOTALS, rejected: IdSet.of([7]) });
   });
 
   test("a server that alters any one message gets nothing wrong out of the other two", async () => {
