@@ -1,3 +1,5 @@
+// This project's own, after no published protocol: the engines' protocols end at an abort, and here they are retried.
+// docs/servers.md has the limits and their argument.
 import { z } from "zod";
 import { numberOf, SERVERS } from "../../shared/frames/address.js";
 import { storedIf, type Outcome } from "../../shared/frames/endpoint.js";
@@ -29,8 +31,12 @@ export interface JobType {
 }
 
 const MAX_ABORTS = 3;
+/** A peer can walk away from a check instead of failing it, and that looks like a restart. So both count here. */
+const MAX_EXPOSURES = 6;
+/** One restart of each server explains this many unfinished attempts. */
+const USUAL_EXPOSURES = 3;
+/** Of attempts' numbers, which also rise with attempts that never had all three servers in them. */
 const MAX_ATTEMPTS = 64;
-/** Restarts explain a few attempts. More suggest a peer that walks away from checks instead of failing them. */
 const USUAL_ATTEMPTS = 8;
 const MAX_ROUNDS = 2 ** 16;
 
@@ -40,6 +46,8 @@ const jobSchema = z.object({
   attempt: count,
   status: z.enum(["unfinished", "finished", "abandoned"]),
   aborts: count,
+  /** Attempts that got as far as the secrets here, however they ended. Rows of the first release lack it. */
+  exposures: count.default(0),
 });
 type Job = z.output<typeof jobSchema>;
 
@@ -68,7 +76,7 @@ export class JobRunner {
   }
 
   add(key: JobKey): void {
-    this.jobs.add(key, { key, attempt: 0, status: "unfinished", aborts: 0 });
+    this.jobs.add(key, { key, attempt: 0, status: "unfinished", aborts: 0, exposures: 0 });
   }
 
   hasBegun(key: JobKey): boolean {
@@ -113,12 +121,12 @@ export class JobRunner {
     const { key } = job;
     for (const earlier of this.rounds.ids(key)) if (earlier < attempt) this.rounds.delete([...key, earlier]);
     this.role.endpoint.afterCommit(() => this.cancel(key));
-    if (job.aborts >= MAX_ABORTS || attempt > MAX_ATTEMPTS) {
+    if (job.aborts >= MAX_ABORTS || job.exposures >= MAX_EXPOSURES || attempt > MAX_ATTEMPTS) {
       this.jobs.put(key, { ...job, status: "abandoned" });
       return this.typeOf(key[0]).abandon(key);
     }
-    if (attempt > USUAL_ATTEMPTS) {
-      const detail = `${key[0]}: begun more than ${USUAL_ATTEMPTS} times`;
+    if (job.exposures > USUAL_EXPOSURES || attempt > USUAL_ATTEMPTS) {
+      const detail = `${key[0]}: attempt ${attempt} follows ${job.exposures} that took inputs`;
       this.role.recordIncident({ kind: "many-attempts", party: this.role.self, slot: key[1], detail });
     }
     this.jobs.put(key, { ...job, attempt, status: "unfinished" });
@@ -141,7 +149,10 @@ export class JobRunner {
     try {
       try {
         const { needs, compute } = this.typeOf(key[0]).attempt(key, attempt);
-        const deliver = await this.engines.run(channel, needs, (engine) => compute(engine, channel));
+        const deliver = await this.engines.run(channel, needs, (engine) => {
+          this.countExposure(key, channel);
+          return compute(engine, channel);
+        });
         conclude((job) => {
           this.jobs.put(key, { ...job, status: "finished" });
           deliver();
@@ -159,6 +170,15 @@ export class JobRunner {
       if (this.running.get(key.join()) === channel) this.cancel(key);
       this.role.report({ type: "failure", error });
     }
+  }
+
+  /** Saved before any secret is used, so that the attempt counts even if this server never learns how it ended. */
+  private countExposure(key: JobKey, channel: RoundChannel): void {
+    if (this.running.get(key.join()) !== channel) throw new Abort("the attempt is over");
+    this.role.endpoint.step(() => {
+      const job = this.jobs.get(key)!;
+      this.jobs.put(key, { ...job, exposures: job.exposures + 1 });
+    });
   }
 
   private openChannel(key: JobKey, attempt: number): RoundChannel {

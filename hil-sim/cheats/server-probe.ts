@@ -42,5 +42,5 @@ export function probe(engine: Engine, channel: Channel, servers: MarketSettings[
 export function forgetAttempts(server: GatewayRole, slot: number): void {
   const jobs = (server as Server)["runner"]["jobs"];
   const job = jobs.get(["slot", slot, 0])!;
-  jobs.put(job.key, { ...job, ...{ aborts: 0, exposures: 0 } });
+  jobs.put(job.key, { ...job, aborts: 0, exposures: 0 });
 }
