@@ -1,3 +1,5 @@
+// The check of deviations of PBP-LEM (Alqahtani and Mustafa, arXiv:2404.15886) as a job. Departures are in
+// docs/servers.md.
 import { z } from "zod";
 import { getOrCreate, range } from "../../shared/collections.js";
 import { slotWeight } from "../../shared/crypto/weights.js";

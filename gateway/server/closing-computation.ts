@@ -1,3 +1,5 @@
+// The closing checks of PBP-LEM (Alqahtani and Mustafa, arXiv:2404.15886), with weighted sums and one total a supplier.
+// Departures are in docs/servers.md.
 import { range } from "../../shared/collections.js";
 import * as field from "../../shared/crypto/field.js";
 import type { IdSet } from "../../shared/id-set.js";

@@ -1,3 +1,5 @@
+// The rounds that both engines assume, with broadcast by echoing a digest (Goldwasser and Lindell, ePrint 2002/040).
+// Departures are in docs/servers.md.
 import { equalBytes } from "../../shared/bytes.js";
 import { digest } from "../../shared/crypto/symmetric.js";
 import { Abort, type Channel } from "./engine/engine.js";

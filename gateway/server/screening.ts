@@ -1,3 +1,5 @@
+// This project's own, after no published protocol: a random combination of the usual test x·(x - 1) = 0.
+// docs/servers.md has the argument.
 import { range } from "../../shared/collections.js";
 import * as field from "../../shared/crypto/field.js";
 import { FIRST_MAGNITUDE_BIT, inputWidth, magnitudeWeights } from "../../shared/sharing/deviation.js";

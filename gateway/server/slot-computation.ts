@@ -1,3 +1,5 @@
+// The zone totals and comparisons of PBP-LEM (Alqahtani and Mustafa, arXiv:2404.15886, approach 2), over either engine.
+// Departures are in docs/servers.md.
 import { isLiable, marketTotals, type MarketTotals } from "../../shared/billing/totals.js";
 import { groupBy, range } from "../../shared/collections.js";
 import * as field from "../../shared/crypto/field.js";
@@ -5,7 +7,8 @@ import { encodeCbor } from "../../shared/frames/cbor.js";
 import { IdSet } from "../../shared/id-set.js";
 import type { MarketSettings } from "../../shared/market/settings.js";
 import { inputWidth } from "../../shared/sharing/deviation.js";
-import type { Engine, Needs, Shared } from "./engine/engine.js";
+import { crowdsOf, type Exclusions } from "./crowds.js";
+import type { Engine, Memo, Needs, Shared } from "./engine/engine.js";
 import * as linear from "./engine/linear.js";
 import { screen, type Screened } from "./screening.js";
 
@@ -30,7 +33,7 @@ export interface SlotResult {
   }[];
 }
 
-export type Pin = (what: "homes" | "totals", view: Uint8Array) => Promise<void>;
+export type Pin = (what: "homes" | "totals", view: Uint8Array, exclusions?: Exclusions) => Promise<void>;
 
 type Settings = Pick<MarketSettings, "limitWh" | "minCrowd" | "compare">;
 
@@ -56,21 +59,18 @@ export async function computeSlot(
   bidders: readonly Bidder[],
   settings: Settings,
   pin: Pin,
+  memo?: Memo,
 ): Promise<SlotResult> {
   const screened = await screen(
     engine,
     bidders.map((bidder) => bidder.part),
     settings.limitWh,
   );
-  const householdsAt = (indices: number[]): IdSet => IdSet.of(indices.map((i) => bidders[i]!.household));
-  const present = householdsAt(screened.passed);
-  const rejected = householdsAt(range(0, bidders.length)).without(present).without(householdsAt(screened.missing));
-  await pin("homes", encodeCbor(present.bounds));
+  const { present, zones, exclusions } = crowdsOf(bidders, screened, settings.minCrowd);
+  await pin("homes", encodeCbor(present.bounds), exclusions);
 
   const homes = screened.passed.map((i) => bidders[i]!);
   const positions = range(0, homes.length);
-  // A thin zone stays out of the market's total too, which would otherwise give it away.
-  const zones = [...groupBy(positions, (i) => homes[i]!.zone)].filter(([, zone]) => zone.length >= settings.minCrowd);
   const { totals, flags } = await aggregate(engine, screened, zones, pin);
 
   const customers = [...groupBy(positions, (i) => homes[i]!.supplier)];
@@ -78,9 +78,10 @@ export async function computeSlot(
   const parts = settings.compare === "mpc" ? await engine.output(theirFlags) : [];
   const saved = await engine.save(
     customers.map(([, indices], i) => linear.concat([linear.gather(screened.deviation, indices), theirFlags[i]!])),
+    memo,
   );
   return {
-    totals: { ...totals, present, rejected },
+    totals: { ...totals, present, rejected: exclusions.rejected },
     suppliers: customers.map(([supplier, indices], i) => ({
       supplier,
       households: IdSet.of(indices.map((home) => homes[home]!.household)),

@@ -1,3 +1,5 @@
+// A slot of PBP-LEM (Alqahtani and Mustafa, arXiv:2404.15886) as a job. What is held fixed between its attempts is this
+// project's own: see docs/servers.md.
 import { z } from "zod";
 import { equalBytes } from "../../shared/bytes.js";
 import { MARKET, numberOf, supplierAddress } from "../../shared/frames/address.js";
@@ -11,9 +13,10 @@ import type { IdSet } from "../../shared/id-set.js";
 import { termAt } from "../../shared/market/member.js";
 import type { GatewayRole } from "../host/role.js";
 import type { Table } from "../host/store.js";
-import { Abort, type Channel } from "./engine/engine.js";
+import { Abort, type Channel, type Memo } from "./engine/engine.js";
+import { ExclusionLog } from "./exclusion-log.js";
 import type { Attempt, JobKey, JobRunner, JobType } from "./jobs.js";
-import { computeSlot, slotNeeds, type Bidder } from "./slot-computation.js";
+import { computeSlot, slotNeeds, type Bidder, type Pin } from "./slot-computation.js";
 
 export const savedSchema = z.object({ households: idSet, shares: bytes() });
 /** By supplier, slot and attempt. Once a slot has its bulletin, only the attempt that it names is left. */
@@ -26,6 +29,8 @@ export class SlotJobs implements JobType {
   private readonly bidders: Table<IdSet>;
   private readonly shares: Table<Uint8Array>;
   private readonly pinned: Table<Uint8Array>;
+  private readonly exclusions: ExclusionLog;
+  private readonly memo: Memo;
 
   constructor(
     private readonly role: GatewayRole,
@@ -35,6 +40,9 @@ export class SlotJobs implements JobType {
     this.bidders = role.store.table("bidders", ["slot"], idSet);
     this.shares = role.store.table("shares", ["slot", "household"], bytes());
     this.pinned = role.store.table("pinned", ["slot", "what"], bytes());
+    this.exclusions = new ExclusionLog(role);
+    const memos = role.store.table("engine_memo", ["id"], bytes());
+    this.memo = { get: () => memos.get([0]), add: (value) => void role.endpoint.step(() => memos.add([0], value)) };
   }
 
   handlers(): Handlers {
@@ -73,9 +81,7 @@ export class SlotJobs implements JobType {
       needs: slotNeeds(bidders.length, market.settings),
       compute: async (engine, channel) => {
         channel.agree(encodeCbor(bidders.map(({ household, zone, supplier }) => [household, zone, supplier])));
-        const result = await computeSlot(engine, bidders, market.settings, (what, view) =>
-          this.pin(slot, what, view, channel),
-        );
+        const result = await computeSlot(engine, bidders, market.settings, this.pinFor(slot, channel), this.memo);
         return () => {
           for (const { supplier, households, saved, flags } of result.suppliers) {
             this.saved.put([supplier, slot, attempt], { households, shares: saved });
@@ -123,12 +129,17 @@ export class SlotJobs implements JobType {
    * deviation. With a home's help it could turn the market's direction, and get everyone's other flag. So the first homes
    * and totals that an attempt reaches are the only ones.
    */
-  private async pin(slot: number, what: string, view: Uint8Array, channel: Channel): Promise<void> {
-    if (!this.ended(jobOf(slot))) this.role.endpoint.step(() => this.pinned.add([slot, what], view));
-    if (!equalBytes(this.pinned.get([slot, what]) ?? view, view))
-      throw new Abort(`the ${what} changed between attempts`);
-    // No server opens anything until the others have passed this check too.
-    channel.agree(view);
-    await channel.exchange(() => new Uint8Array(0));
+  private pinFor(slot: number, channel: Channel): Pin {
+    return async (what, view, exclusions) => {
+      if (this.ended(jobOf(slot))) throw new Abort("the attempt is over");
+      this.role.endpoint.step(() => {
+        this.pinned.add([slot, what], view);
+        if (!equalBytes(this.pinned.get([slot, what])!, view)) throw new Abort(`the ${what} changed between attempts`);
+        if (exclusions) this.exclusions.record(slot, exclusions);
+      });
+      // No server opens anything until the others have passed this check too.
+      channel.agree(view);
+      await channel.exchange(() => new Uint8Array(0));
+    };
   }
 }

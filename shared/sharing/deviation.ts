@@ -1,4 +1,5 @@
 // How a home writes its deviation for the servers: as bits, so that screening and comparing need no decomposition.
+// This departs from PBP-LEM (arXiv:2404.15886), where a home shares the number: see docs/servers.md.
 import { fromIntegers, type FieldVector } from "../crypto/field.js";
 
 /** Positions in a home's input. The deviation is (over - under) · (1 + Σ weight·bit). */

@@ -1,10 +1,10 @@
+// What homes send to, and recipients get from, the SPDZ servers. Both are this project's own, after no published
+// protocol: docs/dishonest-majority.md has the argument.
 import { concatBytes, equalBytes } from "../bytes.js";
 import * as field from "../crypto/field.js";
 import type { FieldVector } from "../crypto/field.js";
 import { digest } from "../crypto/symmetric.js";
 import type { SharingScheme } from "./scheme.js";
-
-// What homes send to, and recipients get from, the dishonest-majority servers. See docs/dishonest-majority.md.
 
 export const SEED_BYTES = 32;
 export const COMMITMENT_BYTES = 32;

@@ -28,6 +28,13 @@ export interface Channel {
   agree(view: Uint8Array): void;
 }
 
+/** One value that a server keeps for its engine, across attempts, jobs and restarts. */
+export interface Memo {
+  get(): Uint8Array | undefined;
+  /** Saves the value, unless there is one already. */
+  add(value: Uint8Array): void;
+}
+
 export interface Inputs {
   /** Indices of the inputs that every server holds and that agree, in order. The same at all honest servers. */
   accepted: number[];
@@ -52,8 +59,11 @@ export interface Engine {
   open(x: Shared): Promise<FieldVector>;
   /** Checks everything so far, then gives this server's part of each vector for `SharingScheme.combine`. */
   output(vectors: readonly Shared[]): Promise<Uint8Array[]>;
-  /** Each vector in a form to store until the period closes. It must outlive restarts and aborted attempts. */
-  save(vectors: readonly Shared[]): Promise<Uint8Array[]>;
+  /**
+   * Each vector in a form to store until the period closes. It must outlive restarts and aborted attempts.
+   * Vectors that will be summed must be saved with the same `memo`, or a fault shows only when they are restored.
+   */
+  save(vectors: readonly Shared[], memo?: Memo): Promise<Uint8Array[]>;
   /** Saved vectors again, fit for linear maps, `open` and `output`. */
   restore(saved: readonly Uint8Array[]): Promise<Shared[]>;
 }

@@ -1,3 +1,5 @@
+// Takes in replicated shares (Araki et al., CCS 2016) that homes dealt themselves. This departs from the input step of
+// Chida et al. (ePrint 2018/570), as argued in docs/servers.md.
 import { range } from "../../../shared/collections.js";
 import * as field from "../../../shared/crypto/field.js";
 import { digest } from "../../../shared/crypto/symmetric.js";

@@ -1,10 +1,13 @@
+// This project's own, after no published protocol: SPDZ shares that outlive their MAC key.
+// docs/dishonest-majority.md has the argument.
 import { concatBytes } from "../../../shared/bytes.js";
 import * as field from "../../../shared/crypto/field.js";
 import type { FieldVector } from "../../../shared/crypto/field.js";
 import type { SecretKeys } from "../../../shared/crypto/identity.js";
 import { digest } from "../../../shared/crypto/symmetric.js";
-import { Abort, type Channel, type Shared } from "../engine/engine.js";
+import { Abort, type Channel, type Memo, type Shared } from "../engine/engine.js";
 import * as linear from "../engine/linear.js";
+import { enterArchiveKey } from "./archive-key.js";
 import type { Arithmetic } from "./arithmetic.js";
 
 const VERSION = 1;
@@ -32,9 +35,9 @@ export class Archive {
     private readonly keyShare: FieldVector,
   ) {}
 
-  async save(vectors: readonly Shared[]): Promise<Uint8Array[]> {
+  async save(vectors: readonly Shared[], memo: Memo | undefined): Promise<Uint8Array[]> {
     const padded = linear.concat([this.arithmetic.random(1), ...vectors]);
-    const key = await this.arithmetic.authenticate(this.keyShare);
+    const key = await enterArchiveKey(this.channel, this.arithmetic, this.keyShare, memo);
     const keys = linear.gather(
       key,
       Array.from({ length: linear.lengthOf(padded) }, () => 0),

@@ -1,3 +1,5 @@
+// Follows the online phase of SPDZ (Damgård et al., ePrint 2012/642). `authenticate` and `admit` depart from it, as
+// argued in docs/dishonest-majority.md.
 import * as field from "../../../shared/crypto/field.js";
 import type { FieldVector } from "../../../shared/crypto/field.js";
 import type { Channel, Shared } from "../engine/engine.js";
@@ -66,11 +68,14 @@ export class Arithmetic {
     const claimed = await this.authenticate(field.sumGroups(field.multiply(tags, weights), sizes));
     const combined = linear.sumGroups(linear.scale(values, weights), sizes);
     const computed = await this.multiply(combined, linear.slice(bound, length, length + groups));
+    return { padded: values, intact: await this.areZero(linear.subtract(computed, claimed)) };
+  }
 
-    // An unblinded difference would tell a cheater the key.
-    const blinded = await this.multiply(linear.subtract(computed, claimed), this.random(groups));
-    const differences = await this.openings.open(blinded);
-    return { padded: values, intact: sizes.map((_, group) => field.isZeroAt(differences, group)) };
+  /** Opens only whether each element is zero. An unblinded difference of tags would tell a cheater their key. */
+  async areZero(x: Shared): Promise<boolean[]> {
+    const count = linear.lengthOf(x);
+    const blinded = await this.openings.open(await this.multiply(x, this.random(count)));
+    return Array.from({ length: count }, (_, index) => field.isZeroAt(blinded, index));
   }
 
   private draw(kind: keyof Size, count: number): [start: number, end: number] {

@@ -1,3 +1,4 @@
+// Follows SPDZ (Damgård et al., ePrint 2012/642). Departures are in docs/dishonest-majority.md.
 import type { FieldVector } from "../../../shared/crypto/field.js";
 import { Abort, type Channel, type Engine } from "../engine/engine.js";
 import * as linear from "../engine/linear.js";
@@ -34,7 +35,7 @@ export function spdzEngine(channel: Channel, lot: Lot, archiveKeyShare: FieldVec
     }),
     open: inTurn(async (x) => arithmetic.openings.open((await archive.underMac([x]))[0]!)),
     output: inTurn(async (vectors) => makeOutputParts(channel, arithmetic, await archive.underMac(vectors))),
-    save: inTurn(async (vectors) => archive.save(await archive.underMac(vectors))),
+    save: inTurn(async (vectors, memo) => archive.save(await archive.underMac(vectors), memo)),
     restore: inTurn(async (saved) => saved.map((bytes) => archive.restore(bytes))),
   };
 }

@@ -1,3 +1,5 @@
+// This project's own, after no published protocol: inputs from homes that send once and are gone.
+// docs/dishonest-majority.md has the argument.
 import * as field from "../../../shared/crypto/field.js";
 import { readInputPart } from "../../../shared/sharing/spdz.js";
 import type { Channel, Inputs } from "../engine/engine.js";

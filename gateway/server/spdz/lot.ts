@@ -28,12 +28,15 @@ export interface Lot extends Material {
 const SPARE_CALLS = 16;
 /** Restored elements that an attempt may use other than for `output`. `Needs` has no figure for them. */
 const MAX_RESTORED_REUSED = 4096;
+/** The most that one `save` spends on the archive key: a new fingerprint, its check, and a check for each server. */
+const ARCHIVE_KEY: Size = { triples: 9, masks: 16 };
 
 export function sizeFor(needs: Needs): Size {
   const restoredUsed = needs.restored > 0 ? needs.outputs + Math.min(4 * needs.restored, MAX_RESTORED_REUSED) : 0;
+  const forKey = needs.saved > 0 ? ARCHIVE_KEY : { triples: 0, masks: 0 };
   return {
-    triples: needs.products + needs.saved + 2 * (needs.parts + SPARE_CALLS),
-    masks: needs.inputs + needs.outputs + restoredUsed + 4 * (needs.parts + SPARE_CALLS),
+    triples: needs.products + needs.saved + forKey.triples + 2 * (needs.parts + SPARE_CALLS),
+    masks: needs.inputs + needs.outputs + forKey.masks + restoredUsed + 4 * (needs.parts + SPARE_CALLS),
   };
 }
 

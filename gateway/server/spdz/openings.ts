@@ -1,3 +1,4 @@
+// Follows the MAC check of SPDZ (Damgård et al., ePrint 2012/642). Departures are in docs/dishonest-majority.md.
 import * as field from "../../../shared/crypto/field.js";
 import type { FieldVector } from "../../../shared/crypto/field.js";
 import { Abort, type Channel, type Shared } from "../engine/engine.js";
@@ -5,7 +6,7 @@ import { broadcastSum, commitThenReveal, sumOfShares, tossElements } from "./rou
 
 export const isAllZero = (vector: FieldVector): boolean => vector.every((word) => word === 0);
 
-/** Opens shares of the form [values, MACs], and checks the MACs in batches (Damgård et al., ePrint 2012/642). */
+/** Opens shares of the form [values, MACs], and checks the MACs in batches. */
 export class Openings {
   /** For each unchecked opening, this server's share of MAC - key·value: zero in sum if the value is true. */
   private residues: FieldVector[] = [];

@@ -1,3 +1,5 @@
+// This project's own, after no published protocol: outputs to a recipient that takes no part in the rounds.
+// docs/dishonest-majority.md has the argument.
 import { concatBytes } from "../../../shared/bytes.js";
 import * as field from "../../../shared/crypto/field.js";
 import { secureRandom } from "../../../shared/crypto/symmetric.js";

@@ -1,3 +1,4 @@
+// Follows the commitments, coin tossing and hashed broadcast of SPDZ (Damgård et al., ePrint 2012/642).
 import { concatBytes, equalBytes } from "../../../shared/bytes.js";
 import * as field from "../../../shared/crypto/field.js";
 import type { FieldVector } from "../../../shared/crypto/field.js";

@@ -1,3 +1,5 @@
+// Follows the authentication of MASCOT (Keller, Orsini and Scholl, ePrint 2016/505). Departures are in
+// docs/dishonest-majority.md.
 import * as field from "../../../../shared/crypto/field.js";
 import type { FieldVector } from "../../../../shared/crypto/field.js";
 import { secureRandom } from "../../../../shared/crypto/symmetric.js";

@@ -1,3 +1,6 @@
+// 128 random oblivious transfers in one round: Masny and Rindal's endemic OT (ePrint 2019/706) on ristretto255, with
+// one sender's key for the batch and the index in every hash (McQuoid, Rosulek and Roy, ePrint 2021/682).
+// `context` names the session, the sender and the receiver.
 import { createHash } from "node:crypto";
 import sodium from "libsodium-wrappers-sumo";
 import { concatBytes } from "../../../../shared/bytes.js";
@@ -7,10 +10,6 @@ import { Abort } from "../../engine/engine.js";
 import { bitAt, BLOCK_BITS, BLOCK_BYTES } from "./bits.js";
 
 await sodium.ready;
-
-// 128 random oblivious transfers in one round: Masny and Rindal's endemic OT (ePrint 2019/706) on ristretto255, with
-// one sender's key for the batch and the index in every hash (McQuoid, Rosulek and Roy, ePrint 2021/682).
-// `context` names the session, the sender and the receiver.
 
 export const POINT_BYTES = 32;
 const TRANSFERS = range(0, BLOCK_BITS);

@@ -1,3 +1,5 @@
+// Oblivious transfer extension after Keller, Orsini and Scholl (ePrint 2015/546), with the check that their revision
+// takes from SoftSpokenOT (Roy, ePrint 2022/192): each column of the matrix is hashed and compared on its own.
 import { type Cipher, createCipheriv } from "node:crypto";
 import { concatBytes, equalBytes } from "../../../../shared/bytes.js";
 import { secureRandom } from "../../../../shared/crypto/symmetric.js";
@@ -15,9 +17,6 @@ import {
   transpose,
   wordsOf,
 } from "./bits.js";
-
-// Oblivious transfer extension after Keller, Orsini and Scholl (ePrint 2015/546), with the check that their revision
-// takes from SoftSpokenOT (Roy, ePrint 2022/192): each column of the matrix is hashed and compared on its own.
 
 /** Random transfers with one peer, in both directions. Each pad is a block. Ranges are in words of 32 transfers. */
 export interface Transfers {

@@ -1,3 +1,4 @@
+// Follows the oblivious products of MASCOT (Keller, Orsini and Scholl, ePrint 2016/505).
 import * as field from "../../../../shared/crypto/field.js";
 import type { FieldVector } from "../../../../shared/crypto/field.js";
 import { bytesOf, wordsOf } from "./bits.js";

@@ -1,3 +1,4 @@
+// MASCOT (Keller, Orsini and Scholl, ePrint 2016/505): multiply, combine, authenticate, sacrifice.
 import * as field from "../../../../shared/crypto/field.js";
 import type { FieldVector } from "../../../../shared/crypto/field.js";
 import { secureRandom } from "../../../../shared/crypto/symmetric.js";
@@ -10,8 +11,6 @@ import { authenticate, type MacKey, randomElements } from "./authentication.js";
 import { bytesOf, transpose, wordsOf } from "./bits.js";
 import type { Extension } from "./extension.js";
 import { FACTOR_BITS, offerProducts, takeProducts } from "./products.js";
-
-// MASCOT (Keller, Orsini and Scholl, ePrint 2016/505): multiply, combine, authenticate, sacrifice.
 
 /** The paper's τ. Three give half the field's bits as statistical security, which is 48. */
 const CANDIDATES = 3;

@@ -199,10 +199,8 @@ describe.each(COALITIONS)("cheating by servers %j", (cheats) => {
       for (const other of others) expect(other.accepted).toEqual(result.accepted);
       endings.push(result instanceof Abort ? "abort" : `sum ${result.sum} of ${result.accepted.length}`);
     }
-    // The two rounds that take in a home's shares cannot tell a false server from a false home. The last but one takes
-    // in the archive key, which only the restoring attempt can check.
-    const [leftOut, abort] = ["sum 0 of 0", "abort"];
-    expect(endings).toEqual([leftOut, leftOut, abort, abort, abort, abort, abort, abort, "sum 25 of 1", abort]);
+    // The two rounds that take in a home's shares cannot tell a false server from a false home.
+    expect(endings).toEqual(["sum 0 of 0", "sum 0 of 0", ...Array(20).fill("abort")]);
   });
 
   test("a false triple share is caught before anything is opened", async () => {
