@@ -10,7 +10,7 @@ import * as linear from "../engine/linear.js";
 import type { Arithmetic } from "./arithmetic.js";
 import { broadcast, tossSeed } from "./rounds.js";
 
-// A fingerprint is a version, a nonce, and key·a + b. The servers derive their shares of a and b from the nonce.
+// A fingerprint is a version, a nonce, and key·a. Each server derives its share of a from the nonce and its own secret.
 const VERSION = 1;
 const VALUE_AT = 1 + SEED_BYTES;
 const FINGERPRINT_BYTES = VALUE_AT + field.ELEMENT_BYTES;
@@ -28,15 +28,11 @@ export async function enterArchiveKey(
   const key = await arithmetic.authenticate(keyShare);
 
   const valuesFor = async (entered: Shared, nonces: Uint8Array[]): Promise<Shared> => {
-    const shares = ["a", "b"].flatMap((name) =>
-      nonces.map((nonce) =>
-        field.elementStream(digest("hushmeter/1/spdz archive fingerprint", field.toBytes(keyShare), nonce, name))(1),
-      ),
+    const shares = nonces.map((nonce) =>
+      field.elementStream(digest("hushmeter/1/spdz archive fingerprint", field.toBytes(keyShare), nonce))(1),
     );
-    const both = await arithmetic.authenticate(field.concat(shares));
-    const count = nonces.length;
-    const products = await arithmetic.multiply(linear.slice(both, 0, count), linear.concat(nonces.map(() => entered)));
-    return linear.add(products, linear.slice(both, count, 2 * count));
+    const factors = await arithmetic.authenticate(field.concat(shares));
+    return arithmetic.multiply(factors, linear.concat(nonces.map(() => entered)));
   };
 
   // The value is never opened again: a cheat that shifted a would read the key from the difference.

@@ -29,7 +29,7 @@ const SPARE_CALLS = 16;
 /** Restored elements that an attempt may use other than for `output`. `Needs` has no figure for them. */
 const MAX_RESTORED_REUSED = 4096;
 /** The most that one `save` spends on the archive key: a new fingerprint, its check, and a check for each server. */
-const ARCHIVE_KEY: Size = { triples: 9, masks: 16 };
+const ARCHIVE_KEY: Size = { triples: 9, masks: 11 };
 
 export function sizeFor(needs: Needs): Size {
   const restoredUsed = needs.restored > 0 ? needs.outputs + Math.min(4 * needs.restored, MAX_RESTORED_REUSED) : 0;

@@ -74,7 +74,7 @@ test("servers that lost their fingerprints get new ones, and all three are check
   for (const lost of [0, 1]) {
     memos[lost] = newMemo();
     // The allowance for the key, and one triple and one mask for the saved pad.
-    expect(await save(memos, { size: { triples: 9 + 1, masks: 16 + 1 } })).toEqual(SAVED);
+    expect(await save(memos, { size: { triples: 9 + 1, masks: 11 + 1 } })).toEqual(SAVED);
   }
   expect(new Set(memos.map((memo) => memo.get().join())).size).toBe(3);
 });
