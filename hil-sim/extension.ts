@@ -5,6 +5,7 @@ import type { Address } from "../shared/frames/address.js";
 import type { RoleEvent } from "../shared/frames/events.js";
 import type { Link } from "../shared/links/link.js";
 import type { MarketInfo } from "../shared/market/info.js";
+import type { MarketSettings } from "../shared/market/settings.js";
 import type { StateFiles } from "../shared/state-files.js";
 import type { Simulation } from "./simulation.js";
 
@@ -13,6 +14,8 @@ import type { Simulation } from "./simulation.js";
  * party starts. Of several extensions, the first is nearest to the network and the last to the party.
  */
 export interface Extension {
+  /** Before the market is founded, for an extension that needs other terms. */
+  adjustSettings?(settings: MarketSettings, slots: number): MarketSettings;
   /** The network is up, and no party has started. */
   attach?(simulation: Simulation): void | Promise<void>;
   wrapLink?(address: Address, link: Link): Link;

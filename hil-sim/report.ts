@@ -21,6 +21,13 @@ const GAP_NAMES = {
   waivedSlots: "household slots billed without a flag",
 } as const;
 
+const SETTLEMENT_VERDICTS = {
+  balanced: ["ok  ", ""],
+  "within-gaps": ["note", ""],
+  unchecked: ["note", ", with a supplier's report missing"],
+  failed: ["FAIL", ", more than any gap accounts for"],
+} as const;
+
 const shown = (amount: string | null): string =>
   amount === null ? "-" : roundMoney(parseDecimal(amount, MONEY_DECIMALS)!);
 const yesOrNo = (value: boolean): string => (value ? "yes" : "NO");
@@ -85,7 +92,7 @@ function checks({ bills, suppliers, settlement }: PeriodResult, { minSlots }: Ma
     return `  ${count === items.length ? "ok  " : "FAIL"}  ${count} of ${items.length} ${what}`;
   };
   const tooFew = bills.filter((bill) => bill.check === "too-few-slots").length;
-  const exact = !/[1-9]/.test(settlement.unexplained);
+  const [mark, remark] = SETTLEMENT_VERDICTS[settlement.verdict];
   return [
     "Checks",
     tally(bills, (bill) => bill.accepted, "homes computed the same bill themselves"),
@@ -94,7 +101,7 @@ function checks({ bills, suppliers, settlement }: PeriodResult, { minSlots }: Ma
       ? [`        ${tooFew} were present in fewer than ${minSlots} slots; a lower --min-slots checks them too`]
       : []),
     tally(suppliers, (supplier) => supplier.audited, "suppliers' capitals match their customers' statements"),
-    `  ${exact ? "ok  " : "note"}  unexplained money: ${settlement.unexplained}`,
+    `  ${mark}  unexplained money: ${settlement.unexplained}${remark}`,
     ...Object.entries(GAP_NAMES).flatMap(([gap, name]) => {
       const count = settlement[gap as keyof typeof GAP_NAMES];
       return count > 0 ? [`        ${count} ${name}`] : [];

@@ -32,6 +32,7 @@ export interface PeriodResult {
     unmatched: string;
     unallocated: string;
     unexplained: string;
+    verdict: Settlement["verdict"];
     /** A party of null is the grid operator. */
     transfers: { from: string | null; to: string | null; amount: string }[];
   };
@@ -39,8 +40,10 @@ export interface PeriodResult {
   incidents: { kind: string; party: Address; name: string | null; time: string; reportedBy: Address; detail: string }[];
 }
 
-export const passedEveryCheck = ({ bills, suppliers }: PeriodResult): boolean =>
-  bills.every((bill) => bill.accepted && bill.verified) && suppliers.every((supplier) => supplier.audited);
+export const passedEveryCheck = ({ bills, suppliers, settlement }: PeriodResult): boolean =>
+  bills.every((bill) => bill.accepted && bill.verified) &&
+  suppliers.every((supplier) => supplier.audited) &&
+  settlement.verdict !== "failed";
 
 /** Reads the roles' own records of every settled period. Nothing is computed here. */
 export function collectResults(simulation: Simulation): PeriodResult[] {
@@ -88,6 +91,7 @@ export function collectResults(simulation: Simulation): PeriodResult[] {
         unmatched: formatMoney(settlement.unmatched),
         unallocated: formatMoney(settlement.unallocated),
         unexplained: formatMoney(settlement.unexplained),
+        verdict: settlement.verdict,
         transfers: settlement.transfers.map(({ from, to, amount }) => {
           return { from: supplierName(from), to: supplierName(to), amount: formatMoney(amount) };
         }),

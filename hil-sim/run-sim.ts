@@ -38,14 +38,13 @@ export async function runSim(flags: SimFlags): Promise<void> {
   const scenario = await chooseScenario(flags);
   const faults = flags.faults === undefined ? undefined : { seed: flags.faults };
   const plan: Plan & ChosenMarket = scenario ?? { ...chooseMarket(flags), faults, cheat: flags.cheat };
-  const { settings } = plan;
   const onRig = rigOptions(flags, scenario?.device);
   const junit = flags.junit === undefined ? undefined : await import("./scenarios/junit.js");
   junit?.prepareJunitFile(flags.junit!);
   if (flags.out !== undefined) prepareOutFolder(flags.out);
   const serving =
     flags.serve === undefined ? undefined : new (await import("./serve.js")).Serving(flags.serve, flags.pace, say);
-  [...plan.notes, describe(plan.data, settings)].forEach(say);
+  [...plan.notes, describe(plan.data, plan.settings)].forEach(say);
   const rig = onRig && (await import("./rig/open.js")).openRig(onRig, plan, say);
   const { data } = rig ?? plan;
 
@@ -62,9 +61,11 @@ export async function runSim(flags: SimFlags): Promise<void> {
       storeFolder: flags.stores,
       onSlot: progress(data.prices.length),
       async afterwards(outcome, simulation) {
+        const { settings } = simulation.market;
         const { lostFrames } = simulation.network;
         if (lostFrames > 0) say(`The broker dropped ${lostFrames} frames, which their senders sent again.`);
-        if (flags.out !== undefined) writeFiles(flags.out, outcome.periods, scenario?.periods ?? 1);
+        if (flags.out !== undefined)
+          writeFiles(flags.out, outcome.periods, scenario?.periods ?? outcome.periods.length);
         const verdicts = scenario ? await judgeScenario(scenario, outcome) : judgeRun(outcome);
         const device = rig?.result();
         const all = [...(device ? deviceVerdicts(device) : []), ...verdicts];
@@ -94,7 +95,7 @@ function toJson({ periods, ...run }: Outcome, verdicts: Verdict[], scenario: Sce
   const passed = verdicts.every(({ misses }) => misses.length === 0);
   return scenario
     ? { scenario: scenario.name, periods, ...run, expectations: verdicts, passed }
-    : { ...periods[0], ...run, passed };
+    : { ...periods[0], ...(periods.length > 1 && { periods }), ...run, passed };
 }
 
 function writeFiles(out: string, periods: PeriodResult[], expectedPeriods: number): void {

@@ -91,16 +91,17 @@ export class Simulation {
     readonly data: MarketData,
     private readonly options: SimulationOptions,
   ) {
-    const settings = marketSettingsSchema.parse({
+    const { extensions = [], wrapLink, wrapEngines } = options;
+    const chosen = marketSettingsSchema.parse({
       period: data.prices.length,
       ...options.settings,
       slotMinutes: data.slotMinutes,
     });
+    const settings = extensions.reduce((so, one) => one.adjustSettings?.(so, data.prices.length) ?? so, chosen);
     const suppliers = [...new Set(data.households.map((household) => household.supplier))];
     suppliers.sort(naturalOrder);
     ({ market: this.market, secrets: this.secrets } = foundMarket({ firstSlot: data.firstSlot, settings, suppliers }));
     options.outsideMeter?.adopt(this);
-    const { extensions = [], wrapLink, wrapEngines } = options;
     this.extensions = [...extensions, { wrapLink, wrapEngines }, this.invariants];
     this.calendar = new Calendar(this.market);
     this.storage = new SimStorage(options.storeFolder);

@@ -40,6 +40,10 @@ export class IdSet implements Iterable<number> {
     return this.combine(other, (mine, theirs) => mine && !theirs);
   }
 
+  intersection(other: IdSet): IdSet {
+    return this.combine(other, (mine, theirs) => mine && theirs);
+  }
+
   overlaps(other: IdSet): boolean {
     return this.without(other).size < this.size;
   }

@@ -10,7 +10,6 @@ import { ownAmounts } from "./own-bill.js";
 import type { BillRecord, HomeState, SlotRecord } from "./state.js";
 
 export interface BillCheck {
-  accepted: boolean;
   computed: bigint | null;
   /** The statement for the audit. */
   traded: bigint;
@@ -26,7 +25,7 @@ export function checkBill(state: HomeState, bill: BillRecord, period: Period, mi
   // The authority opens no shorter bill. The verdict on one would test a guess at a reading, and the statement give it.
   const tooShort = bill.slots.size > 0 && bill.slots.size < minSlots;
   if (tooShort || [granted, billable].some((allowed) => bill.slots.without(allowed).size > 0)) {
-    return { accepted: false, computed: null, traded: 0n };
+    return { computed: null, traded: 0n };
   }
 
   let total: Amounts = NO_AMOUNTS;
@@ -36,7 +35,35 @@ export function checkBill(state: HomeState, bill: BillRecord, period: Period, mi
     if (!amounts) return undefined;
     total = addAmounts(total, amounts);
   }
-  return { accepted: (bill.amount ?? 0n) === total.bill, computed: total.bill, traded: marketAmount(total) };
+  return { computed: total.bill, traded: marketAmount(total) };
+}
+
+/**
+ * The slots that a bill leaves out, once its own count as billed. One bill may lack a slot whose meter frame was late.
+ * The next may not, unless it is empty because all that is overdue would still be too few slots for a bill.
+ */
+export function findOmissions(
+  state: HomeState,
+  bill: BillRecord,
+  period: Period,
+  minSlots: number,
+): Pick<BillRecord, "omitted" | "overdue"> {
+  const { bills, billedSlots, objectedSlots } = state.ledger;
+  const read = state
+    .slots()
+    .filter(({ slot, supplier, reading }) => reading && supplier === bill.supplier && slot < period.endSlot);
+  const omitted = IdSet.of(read.map(({ slot }) => slot)).without(billedSlots);
+  // A home that checks two bills after an outage cannot tell when the supplier had the readings.
+  const earlier = bills.findLast(
+    (other) =>
+      other.supplier === bill.supplier &&
+      other.period < bill.period &&
+      other.accepted !== null &&
+      other.checkedSlot < period.endSlot,
+  );
+  const again = omitted.intersection(earlier?.omitted ?? IdSet.EMPTY);
+  const mayWait = bill.slots.size === 0 && again.size < minSlots;
+  return { omitted, overdue: mayWait ? IdSet.EMPTY : again.without(objectedSlots) };
 }
 
 /**
@@ -49,7 +76,7 @@ export function takeOpening(
   period: Period,
   minSlots: number,
   checkedFrom: number,
-  bidBlinding: (slot: number) => Uint8Array,
+  bidBlinding: (record: SlotRecord) => Uint8Array,
 ): Uint8Array | "too-few" | "wait" {
   const { ledger } = state;
   const before = ledger.openings.find(({ supplier }) => supplier === bill.supplier);
@@ -61,8 +88,9 @@ export function takeOpening(
   if (bidOn.some((record) => record.reading && (!record.published || record.slot < period.firstSlot))) return "wait";
 
   const present = bidOn.filter((record) => record.reading && record.published?.present);
-  const terms = present.map(({ slot, reading }) => {
-    return slotWeight(bill.seed, slot) * (bigintFromBytes(reading!.blinding) + bigintFromBytes(bidBlinding(slot)));
+  const terms = present.map((record) => {
+    const blindings = bigintFromBytes(record.reading!.blinding) + bigintFromBytes(bidBlinding(record));
+    return slotWeight(bill.seed, record.slot) * blindings;
   });
   const blinding = toScalar(sum(terms) + (before ? bigintFromBytes(before.blinding) : 0n));
   const slots = (before?.slots ?? 0) + present.length;

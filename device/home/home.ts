@@ -1,18 +1,17 @@
 import { tariffOf } from "../../shared/billing/amounts.js";
 import { equalBytes } from "../../shared/bytes.js";
 import type { EncryptBid } from "../../shared/crypto/comparison.js";
-import { fromIntegers, type FieldVector } from "../../shared/crypto/field.js";
+import type { FieldVector } from "../../shared/crypto/field.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
 import { mask, slotPads } from "../../shared/crypto/pads.js";
 import { commit } from "../../shared/crypto/pedersen.js";
-import { deriveSecret, toBlinding } from "../../shared/crypto/primitives.js";
 import { ringFromBytes } from "../../shared/crypto/ring.js";
 import { secureRandom } from "../../shared/crypto/symmetric.js";
-import { homeAddress, MARKET, meterAddress, numberOf, SERVERS, supplierAddress } from "../../shared/frames/address.js";
+import { homeAddress, MARKET, meterAddress, SERVERS, supplierAddress } from "../../shared/frames/address.js";
 import { Endpoint, storedIf, type Handlers, type Outcome } from "../../shared/frames/endpoint.js";
-import { parseFrame, type Header } from "../../shared/frames/envelope.js";
+import { parseFrame } from "../../shared/frames/envelope.js";
 import type { RoleEvent } from "../../shared/frames/events.js";
-import { MAX_BULLETINS_PER_REQUEST, type Body } from "../../shared/frames/messages.js";
+import { MAX_BULLETINS_PER_REQUEST } from "../../shared/frames/messages.js";
 import type { Grant, OwnReading } from "../../shared/frames/meter-bodies.js";
 import { readBulletin } from "../../shared/frames/publications.js";
 import { IdSet } from "../../shared/id-set.js";
@@ -23,7 +22,8 @@ import { homeSince } from "../../shared/market/member.js";
 import { encodeDeviation } from "../../shared/sharing/deviation.js";
 import { sharingFor } from "../../shared/sharing/select.js";
 import type { StateFiles } from "../../shared/state-files.js";
-import { checkBill, forgetSettledSlots, takeOpening } from "./closing.js";
+import { bidBlinding } from "./bid-blinding.js";
+import { BillChecker } from "./bill-checker.js";
 import { addGrant, addRoleTags, grantFor, meterKeyFor, roleTagFor } from "./grants.js";
 import { HomeState, type BillRecord, type SlotRecord } from "./state.js";
 
@@ -45,14 +45,13 @@ export type BidRefusal = "slot-begun" | "already-bid" | "no-grant" | "out-of-ran
 
 const ASK_AGAIN_MS = 60_000;
 const STALE_AFTER_MS = 7 * 86_400_000;
-const LATE_READINGS_MS = 90 * 86_400_000;
-const BILLS_KEPT = 36;
 
 /** The household's agent: bids, shares its deviations among the servers, and checks its bills. */
 export class Home {
   readonly endpoint: Endpoint;
   private readonly state: HomeState;
   private readonly calendar: Calendar;
+  private readonly checker: BillChecker;
   /** Receipts and bulletins can be had again, so they wait for the next save instead of wearing the card. */
   private mustSave = false;
   private askedMs = -Infinity;
@@ -84,6 +83,17 @@ export class Home {
         context.report?.({ type: "incident", incident: { kind, party: from, slot, detail: message } }),
       publication: (frame) => this.takeBulletin(frame),
       report: (event) => context.report?.(event),
+    });
+    this.checker = new BillChecker({
+      market,
+      calendar: this.calendar,
+      clock: context.clock,
+      state: this.state,
+      endpoint: this.endpoint,
+      changed: () => this.changed(),
+      shareStatement: (period, supplier, traded) => this.share("statement", period, traded, supplier),
+      bidBlinding: (record) => bidBlinding(context.secretKey, market.id, record),
+      report: (incident) => context.report?.({ type: "incident", incident }),
     });
   }
 
@@ -122,16 +132,17 @@ export class Home {
     if (!grant || !roleTag) return "no-grant";
 
     const [rolePad, bidPad] = slotPads(nodePrimitives, grant.pads, slot);
+    const record: SlotRecord = { ...this.recordOf(slot, grant), bidWh: bidWh || 0, marketBound: true };
     const bid = {
       maskedRole: ringFromBytes(mask(Number(bidWh > 0), rolePad)),
       roleTag,
       maskedBid: ringFromBytes(mask(bidWh, bidPad)),
-      commitment: commit(-bidWh, this.bidBlinding(slot)),
+      commitment: commit(-bidWh, bidBlinding(this.context.secretKey, market.id, record)),
       ciphertexts:
         grant.comparisonKey && encryptBid!({ key: grant.comparisonKey, slot, limitWh }, bidWh, secureRandom(32)),
     };
     this.endpoint.step(() => {
-      this.state.setSlot({ ...this.recordOf(slot, grant), bidWh: bidWh || 0 });
+      this.state.setSlot(record);
       this.endpoint.send(MARKET, "bid", slot, bid);
       this.discardStaleFrames();
     });
@@ -153,12 +164,17 @@ export class Home {
         this.takeBulletin(frame);
         return "answered";
       },
-      bill: (header, bill) => this.takeBill(header, bill),
+      bill: (header, bill) => {
+        const outcome = this.checker.take(header, bill);
+        if (outcome === "stored") this.askedMs = -Infinity;
+        return outcome;
+      },
+      "tariff-check-result": (header, same) => this.checker.takeTariffResult(header, same),
     };
   }
 
   private advance(): void {
-    for (const bill of this.state.ledger.bills) if (bill.accepted === null || !bill.opened) this.answerBill(bill);
+    this.checker.advance();
     this.askForBulletins();
   }
 
@@ -195,7 +211,7 @@ export class Home {
   private askForBulletins(): void {
     const nowMs = this.context.clock();
     if (Math.abs(nowMs - this.askedMs) < ASK_AGAIN_MS) return;
-    const billWaits = this.state.ledger.bills.some((bill) => bill.accepted === null || !bill.opened);
+    const billWaits = this.checker.waiting.length > 0;
     const lacking = this.state
       .recentSlots()
       .filter(
@@ -211,52 +227,6 @@ export class Home {
       lacking[0]!,
       IdSet.of(lacking.slice(0, MAX_BULLETINS_PER_REQUEST)),
     );
-  }
-
-  private takeBill({ from, slot: period }: Header, bill: Body<"bill">): Outcome {
-    const supplier = numberOf(from);
-    const { bills, grants, forgottenUntil } = this.state.ledger;
-    const known =
-      period < forgottenUntil || bills.some((other) => other.period === period && other.supplier === supplier);
-    if (known || !this.calendar.startsPeriod(period)) return "duplicate";
-    const ended = this.context.clock() >= this.calendar.startMs(this.calendar.periodOf(period).endSlot);
-    if (!ended || !grants.some((grant) => grant.supplier === supplier)) return "early";
-    const record = { ...bill, period, supplier, computed: null, accepted: null, opened: false };
-    this.changed().bills = [...bills, record].sort((a, b) => a.period - b.period).slice(-BILLS_KEPT);
-    this.askedMs = -Infinity;
-    return "stored";
-  }
-
-  private answerBill(bill: BillRecord): void {
-    const period = this.calendar.periodOf(bill.period);
-    const supplier = supplierAddress(bill.supplier);
-    const { minSlots } = this.context.market.settings;
-    const check = bill.accepted === null ? checkBill(this.state, bill, period, minSlots) : undefined;
-    if (check) {
-      const ledger = this.changed();
-      [bill.accepted, bill.computed] = [check.accepted, check.computed];
-      if (check.computed !== null) ledger.billedSlots = ledger.billedSlots.union(bill.slots);
-      this.endpoint.send(supplier, "verdict", bill.period, check.accepted);
-      this.share("statement", bill.period, fromIntegers([check.traded]), bill.supplier);
-      const detail = "the bill is not what the home computed";
-      const incident = { kind: "wrong-bill", party: supplier, slot: bill.period, detail };
-      if (!check.accepted) this.endpoint.afterCommit(() => this.context.report?.({ type: "incident", incident }));
-    }
-
-    const opening = bill.opened
-      ? "wait"
-      : takeOpening(this.state, bill, period, minSlots, this.checkedFrom(), (slot) => this.bidBlinding(slot));
-    if (opening !== "wait") {
-      this.changed();
-      bill.opened = true;
-      if (opening !== "too-few") this.endpoint.send(supplier, "opening", bill.period, opening);
-    }
-    if (bill.accepted === null || !bill.opened) return;
-    forgetSettledSlots(this.state, this.checkedFrom(), this.calendar.slotAt(this.context.clock() - LATE_READINGS_MS));
-  }
-
-  private checkedFrom(): number {
-    return this.calendar.periodFrom(this.state.ledger.sinceSlot);
   }
 
   private share(kind: "shares" | "statement", slot: number, values: FieldVector, part = 0): void {
@@ -275,10 +245,6 @@ export class Home {
 
   private recordOf(slot: number, { supplier }: Grant): SlotRecord {
     return this.state.slot(slot) ?? { slot, supplier, bidWh: null, reading: null, published: null };
-  }
-
-  private bidBlinding(slot: number): Uint8Array {
-    return toBlinding(deriveSecret(nodePrimitives, this.context.secretKey, "bid-blinding", slot));
   }
 
   private changed(): HomeState["ledger"] {

@@ -11,5 +11,7 @@ export function ownAmounts({ bidWh, reading, published }: SlotRecord, waived = f
     exportWh: BigInt(reading.exportWh),
     producer: BigInt(takenWh > 0),
   };
-  return slotAmounts(published.tariff, values, !waived && isFlagged(published.tariff, deviationWh));
+  // An absent home's flag is public, so it is never lost.
+  const isWaived = waived && published.present;
+  return slotAmounts(published.tariff, values, isFlagged(published.tariff, deviationWh) && !isWaived);
 }

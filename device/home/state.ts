@@ -6,7 +6,7 @@ import { bytes, count, idSet, pack, ring, text, unpack } from "../../shared/fram
 import { IdSet } from "../../shared/id-set.js";
 import type { StateFiles } from "../../shared/state-files.js";
 
-export const HOME_STATE_VERSION = 1;
+export const HOME_STATE_VERSION = 2;
 
 const tariffSchema = z.object({
   trading: ring,
@@ -22,12 +22,14 @@ const slotSchema = z.object({
   slot: count,
   supplier: count,
   bidWh: z.int().nullable(),
+  /** Whether the bid's blinding was derived with the market's id, which those of a version 1 state were not. */
+  marketBound: z.literal(true).optional(),
   reading: ownReadingSchema.nullable(),
   /** What the slot's bulletin says about this home. */
   published: z.object({ tariff: tariffSchema, bidTaken: z.boolean(), present: z.boolean() }).nullable(),
 });
 
-const billRecordSchema = billSchema.extend({
+const billRecordSchema = billSchema.omit({ waivers: true }).extend({
   period: count,
   supplier: count,
   /** The home's own figure. Null until it can check, and for a bill that names slots it cannot have. */
@@ -35,6 +37,15 @@ const billRecordSchema = billSchema.extend({
   accepted: z.boolean().nullable(),
   /** Whether the period's commitments have been opened, or carried over. */
   opened: z.boolean(),
+  /** Waived slots for which the bill had no signed evidence. */
+  unproven: idSet.default(IdSet.EMPTY),
+  /** Slots that the home has readings for and that are on no bill, as of the slot in which it checked this one. */
+  omitted: idSet.default(IdSet.EMPTY),
+  checkedSlot: count.default(0),
+  /** Those that the bill before had left out too. The home objects to each once. */
+  overdue: idSet.default(IdSet.EMPTY),
+  /** Whether the authority made its keys from the bulletins that the home saw; null until it says. */
+  sameBulletins: z.boolean().nullable().default(null),
 });
 
 const ledgerSchema = z.object({
@@ -47,6 +58,7 @@ const ledgerSchema = z.object({
   sinceSlot: count,
   bills: z.array(billRecordSchema),
   billedSlots: idSet,
+  objectedSlots: idSet.default(IdSet.EMPTY),
   /** By supplier: blindings summed over too few slots to open yet, and the first slot that is in no such sum. */
   openings: z.array(z.object({ supplier: count, slots: count, blinding: bytes(32), untilSlot: count })),
   /** Slots before this one have been billed, checked and forgotten. */
@@ -55,7 +67,8 @@ const ledgerSchema = z.object({
 });
 
 const mainSchema = z.object({
-  version: z.literal(HOME_STATE_VERSION),
+  /** Version 2 only adds fields, which have defaults. */
+  version: z.literal([1, HOME_STATE_VERSION]),
   ledger: ledgerSchema,
   slots: z.array(bytes()),
   archives: z.array(count),
@@ -135,6 +148,7 @@ export class HomeState {
         sinceSlot: 0,
         bills: [],
         billedSlots: IdSet.EMPTY,
+        objectedSlots: IdSet.EMPTY,
         openings: [],
         forgottenUntil: 0,
         outbox: [],

@@ -18,8 +18,10 @@ import { parseFrame } from "../../shared/frames/envelope.js";
 import { termAt, wasCustomer, type Member, type Term } from "../../shared/market/member.js";
 import { MAX_HOUSEHOLDS } from "../../shared/market/settings.js";
 import { GatewayRole } from "../host/role.js";
+import { BidChecks } from "./bid-checks.js";
+import { BulletinChecks } from "./bulletin-checks.js";
 import { KeyRelease } from "./key-release.js";
-import { allowedRoles, PadVault, SPELT_OUT_SLOTS, type Device, type Issue } from "./pad-vault.js";
+import { allowedRoles, GRANT_LEAD_MS, PadVault, SPELT_OUT_SLOTS, type Device, type Issue } from "./pad-vault.js";
 import { RestoreFence } from "./restore-fence.js";
 
 /** A household as it asks to join. It makes its own keys; the authority sees only their public halves. */
@@ -32,15 +34,15 @@ export interface Applicant {
   homeKey: Uint8Array;
 }
 
-/** How long before a period its pads go out. They name the supplier, so this is also the notice for changing it. */
-const GRANT_LEAD_MS = 7 * 86_400_000;
 const DEVICES = { meter: meterAddress, home: homeAddress };
 
 /** Enrols devices, issues their pads, and releases the keys that open sums of masked values. */
 export class Authority extends GatewayRole {
   private readonly vault = new PadVault(this.store, this.market.settings);
   private readonly fence = new RestoreFence(this.store);
-  private readonly release = new KeyRelease(this, this.vault, this.fence);
+  private readonly bulletinChecks = new BulletinChecks(this, this.fence);
+  private readonly bidChecks = new BidChecks(this, this.vault, this.fence);
+  private readonly release = new KeyRelease(this, this.vault, this.fence, this.bulletinChecks);
   private readonly tagSecret = this.secretWith(MARKET, "role-tags");
   /** A revoked key that came back would make its old role tags and bids count under new pads. */
   private readonly revoked = this.store.table("revoked_keys", ["key"], z.null());
@@ -133,6 +135,8 @@ export class Authority extends GatewayRole {
   protected handlers(): Handlers {
     return {
       ...this.release.handlers(),
+      ...this.bulletinChecks.handlers(),
+      ...this.bidChecks.handlers(),
       "enrolment-request": ({ from }) => {
         this.tell(from, this.roster.all());
         return "stored";

@@ -11,13 +11,15 @@ import type { Header } from "../../shared/frames/envelope.js";
 import { Refusal } from "../../shared/frames/events.js";
 import { messages, type Body, type Kind } from "../../shared/frames/messages.js";
 import type { SlotFacts } from "../../shared/frames/publications.js";
-import { bytes, idSet, pack, unpack } from "../../shared/frames/wire.js";
+import { bytes, pack, unpack } from "../../shared/frames/wire.js";
 import { IdSet } from "../../shared/id-set.js";
 import { termAt, type Member } from "../../shared/market/member.js";
-import { MAX_HOUSEHOLDS, MAX_PERIOD_SLOTS } from "../../shared/market/settings.js";
+import { MAX_HOUSEHOLDS, MAX_KEY_SLOTS } from "../../shared/market/settings.js";
 import type { GatewayRole } from "../host/role.js";
 import type { Table } from "../host/store.js";
+import type { BulletinChecks } from "./bulletin-checks.js";
 import type { PadVault } from "./pad-vault.js";
+import { ReleasedSlots } from "./released-slots.js";
 import type { RestoreFence } from "./restore-fence.js";
 
 type HouseholdRequest = Body<"key-request">[number];
@@ -25,20 +27,27 @@ type HouseholdRequest = Body<"key-request">[number];
 /** The authority's rules on which keys leave it. Prices, fees and totals come from signed bulletins alone. */
 export class KeyRelease {
   private readonly answers: Table<{ request: Uint8Array; answer: Uint8Array }>;
-  private readonly releasedSlots: Table<IdSet>;
+  private readonly released: ReleasedSlots;
 
   constructor(
     private readonly role: GatewayRole,
     private readonly vault: PadVault,
     private readonly fence: RestoreFence,
+    private readonly bulletins: BulletinChecks,
   ) {
     const answerSchema = z.object({ request: bytes(32), answer: bytes() });
     this.answers = role.store.table("answers", ["slot", "party", "kind"], answerSchema);
-    this.releasedSlots = role.store.table("released_slots", ["household"], idSet);
+    this.released = new ReleasedSlots(
+      role,
+      (supplier, period) =>
+        this.answers.has([period, supplierAddress(supplier), "keys"]) ||
+        role.calendar.periodOf(period).endSlot <= fence.slotsUntil,
+    );
   }
 
   handlers(): Handlers {
     return {
+      ...this.released.handlers(),
       "bid-key-request": (header, bidders) =>
         this.answerOnce(header, bidders, "bid-key", () => this.bidKey(header, bidders)),
       "balance-key-request": (header, request) =>
@@ -130,6 +139,7 @@ export class KeyRelease {
       this.role.recordIncident({ kind: "held-after-restore", party: header.from, slot: header.slot, detail });
       return "early";
     }
+    if (this.bulletins.awaitsCopies(period)) return "early";
     for (const slot of needed) {
       const facts = this.role.facts.get([slot]);
       if (!facts) return "early";
@@ -138,12 +148,10 @@ export class KeyRelease {
     const keys = request.map((entry) =>
       isLost(entry) ? { ...NO_AMOUNTS, bill: randomPad() } : this.householdKeys(entry, slots),
     );
-    for (const { household, slots: opened } of known) {
-      const released = opened.union(this.releasedSlots.get([household]) ?? IdSet.EMPTY);
-      this.releasedSlots.put([household], released);
-      // This period's pads stay until the next close, for a slot's balance that is still on its way.
-      this.vault.forget(household, released.without(IdSet.range(period.firstSlot, period.endSlot)));
-    }
+    this.released.record(numberOf(header.from), period, new Map(known.map((entry) => [entry.household, entry.slots])));
+    // This period's pads stay until the next close, for the check of bids and a slot's balance that is on its way.
+    for (const { household } of known)
+      this.vault.forget(household, this.released.of(household).without(IdSet.range(period.firstSlot, period.endSlot)));
     // Balance and fees leave only as the supplier's totals: a household's own would be two more equations about it.
     const { balance, fees } = keys.reduce(addAmounts, NO_AMOUNTS);
     return { bills: keys.map((key) => key.bill), balance, fees };
@@ -151,11 +159,7 @@ export class KeyRelease {
 
   private checkSlots({ household, slots, flags }: HouseholdRequest, supplier: number, allowed: IdSet): void {
     const { minSlots } = this.role.market.settings;
-    if (
-      slots.size > 4 * MAX_PERIOD_SLOTS ||
-      slots.without(allowed).size > 0 ||
-      flags.length !== Math.ceil(slots.size / 8)
-    ) {
+    if (slots.size > MAX_KEY_SLOTS || slots.without(allowed).size > 0 || flags.length !== Math.ceil(slots.size / 8)) {
       throw new Refusal(
         "malformed-frame",
         `household ${household}: slots outside the period, or flags that do not fit`,
@@ -165,7 +169,7 @@ export class KeyRelease {
     if (slots.size < minSlots) {
       throw new Refusal("too-few-slots", `household ${household}: a key must cover at least ${minSlots} slots`);
     }
-    if (this.releasedSlots.get([household])?.overlaps(slots)) {
+    if (this.released.of(household).overlaps(slots)) {
       throw new Refusal("overlapping-key", `household ${household}: some of these slots are in an earlier key`);
     }
   }

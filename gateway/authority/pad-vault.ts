@@ -13,6 +13,9 @@ import type { Store, Table } from "../host/store.js";
 /** Pads that are spelt out go in pieces that a microcontroller can take in. */
 export const SPELT_OUT_SLOTS = 48;
 
+/** How long before a period its pads go out. They name the supplier, so this is also the notice for changing it. */
+export const GRANT_LEAD_MS = 7 * 86_400_000;
+
 export type Device = "meter" | "home";
 
 const bookSchema = z.object({ firstSlot: count, endSlot: count, derived: z.boolean(), material: bytes() });
@@ -83,7 +86,7 @@ export class PadVault {
   }
 
   /** Looks up the pads of many slots, expanding each book once. */
-  reader(household: number): (slot: number) => Quantities | undefined {
+  reader(household: number): (slot: number) => (Quantities & { bid: bigint }) | undefined {
     const firstSlots = this.issues.ids([household]);
     let open: (Record<Device, Uint8Array> & { firstSlot: number; endSlot: number }) | undefined;
     return (slot) => {
@@ -98,6 +101,7 @@ export class PadVault {
         importWh: ringFromBytes(open.meter, offset),
         exportWh: ringFromBytes(open.meter, offset + PAD_BYTES),
         producer: ringFromBytes(open.home, offset),
+        bid: ringFromBytes(open.home, offset + PAD_BYTES),
       };
     };
   }

@@ -30,8 +30,13 @@ export class RestoreFence {
 
   /** A slot's own keys are refused for good: no bill depends on them. */
   checkSlotKey(slot: number): void {
-    if (slot >= (this.fence.get([0])?.slotsUntil ?? 0)) return;
+    if (slot >= this.slotsUntil) return;
     throw new Refusal("refused-after-restore", "the store from before the restore may have answered for this slot");
+  }
+
+  /** The first slot that began after the last restore, or 0. */
+  get slotsUntil(): number {
+    return this.fence.get([0])?.slotsUntil ?? 0;
   }
 
   get raised(): boolean {

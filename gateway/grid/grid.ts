@@ -2,16 +2,18 @@ import { z } from "zod";
 import type { Fees } from "../../shared/billing/money.js";
 import { range, sum } from "../../shared/collections.js";
 import { toIntegers } from "../../shared/crypto/field.js";
-import { MARKET, numberOf, SERVERS, supplierAddress } from "../../shared/frames/address.js";
-import type { Handlers, Outcome } from "../../shared/frames/endpoint.js";
+import { AUTHORITY, MARKET, numberOf, SERVERS, supplierAddress } from "../../shared/frames/address.js";
+import { storedIf, type Handlers, type Outcome } from "../../shared/frames/endpoint.js";
 import type { Header } from "../../shared/frames/envelope.js";
-import { auditPartSchema, capitalSchema, type Body } from "../../shared/frames/messages.js";
+import { auditPartSchema, capitalSchema, keyReportSchema, type Body } from "../../shared/frames/messages.js";
 import { settlementSchema, type Settlement, type SlotFacts } from "../../shared/frames/publications.js";
+import { provenWaivers } from "../../shared/frames/waivers.js";
 import { count, idSet, ring } from "../../shared/frames/wire.js";
 import { IdSet } from "../../shared/id-set.js";
 import type { Period } from "../../shared/market/calendar.js";
 import { sharingFor } from "../../shared/sharing/select.js";
 import { GatewayRole, type RoleContext } from "../host/role.js";
+import { allowanceFor, arrearsSchema, judgeSettlement, noArrears } from "./allowance.js";
 import { remainders } from "./remainders.js";
 import { planTransfers } from "./transfers.js";
 
@@ -24,10 +26,19 @@ export interface GridContext extends RoleContext {
 const auditResultSchema = z.object({ total: ring.nullable(), missing: idSet });
 type AuditResult = z.output<typeof auditResultSchema>;
 
+interface CountedReport extends Omit<Body<"capital">, "billed" | "waivers"> {
+  supplier: number;
+  /** Undefined where the counts are the supplier's own, for want of the authority's. */
+  slots?: Record<"unbilled" | "late" | "waived", number[]>;
+}
+
 /** Sets the fees, audits every supplier against its customers' own statements, and says who pays whom. */
 export class GridOperator extends GatewayRole {
   private readonly feesUntil = this.store.table("fees_until", ["id"], count);
   private readonly capitals = this.store.table("capitals", ["period", "supplier"], capitalSchema);
+  private readonly keyReports = this.store.table("key_reports", ["period", "supplier"], keyReportSchema.nullable());
+  /** By the period that they are handed on to. */
+  private readonly arrears = this.store.table("arrears", ["period"], arrearsSchema);
   private readonly auditParts = this.store.table(
     "audit_parts",
     ["period", "supplier", "attempt", "server"],
@@ -54,11 +65,10 @@ export class GridOperator extends GatewayRole {
         const [period, supplier] = [this.periodNamedBy(header), numberOf(header.from)];
         if (this.clock() < this.calendar.startMs(period.endSlot)) return "early";
         if (!this.capitals.add([period.firstSlot, supplier], report)) return "duplicate";
-        // The audit is ours to ask for: a supplier must not be able to report a capital and skip it.
-        for (const server of SERVERS)
-          this.endpoint.send(server, "audit-request", period.firstSlot, report.billed, supplier);
+        this.endpoint.send(AUTHORITY, "key-report-request", period.firstSlot, null, supplier);
         return "stored";
       },
+      "key-report": ({ slot, part: supplier }, report) => storedIf(this.beginAudit(slot, supplier, report)),
       audit: (header, part) => this.takeAuditPart(header, part),
       abandoned: ({ from, slot, part: supplier }) => {
         this.recordIncident({
@@ -83,6 +93,26 @@ export class GridOperator extends GatewayRole {
     this.waitingUntil.add(key, Math.ceil(this.clock() / 1000) + readingsSeconds + statementsSeconds + serversSeconds);
     const allIn = [this.capitals, this.audits].every((table) => table.count(key) === this.market.suppliers.length);
     if (allIn || this.hasPassed(this.waitingUntil.get(key)! * 1000)) this.settle(period);
+  }
+
+  /** So that the market cannot give the authority another bulletin. */
+  protected override onFacts({ slot }: SlotFacts, bulletin: Uint8Array): void {
+    this.endpoint.send(AUTHORITY, "bulletin-copy", slot, bulletin);
+  }
+
+  /** An authority that has not been upgraded yet gives no report. */
+  protected override onRefusal(kind: string, { from, slot }: Header): void {
+    if (from !== AUTHORITY || kind !== "key-report-request") return;
+    for (const supplier of this.capitals.ids([slot])) this.beginAudit(slot, supplier, null);
+  }
+
+  /** The audit is ours to ask for: a supplier must not be able to skip it, or to choose who is in it. */
+  private beginAudit(period: number, supplier: number, keys: Body<"key-report">): boolean {
+    const report = this.capitals.get([period, supplier]);
+    if (!report || !this.keyReports.add([period, supplier], keys)) return false;
+    for (const server of SERVERS)
+      this.endpoint.send(server, "audit-request", period, keys?.leavers ?? report.billed, supplier);
+    return true;
   }
 
   private publishFees(): void {
@@ -117,10 +147,11 @@ export class GridOperator extends GatewayRole {
 
   private settle(period: Period): void {
     const { firstSlot, endSlot } = period;
-    const reports = this.capitals.list([firstSlot]).map(({ id, value }) => ({ supplier: id, ...value }));
+    const reports = this.capitals.list([firstSlot]).map(({ id, value }) => this.counted(period, id, value));
     const reported = (gap: "unbilledSlots" | "lateSlots" | "waivedSlots"): number =>
       reports.reduce((total, report) => total + report[gap], 0);
     const { unmatched, unallocated, ...gaps } = remainders(this.factsOf(period), this.market.settings.split);
+    const unexplained = sum(reports.map(({ capital }) => capital)) + unmatched + unallocated;
     const settlement: Settlement = {
       firstSlot,
       endSlot,
@@ -128,7 +159,8 @@ export class GridOperator extends GatewayRole {
       suppliers: this.market.suppliers.map((_, index) => this.audit(firstSlot, index + 1)),
       unmatched,
       unallocated,
-      unexplained: sum(reports.map(({ capital }) => capital)) + unmatched + unallocated,
+      unexplained,
+      verdict: this.judge(period, unexplained, reports),
       transfers: planTransfers(reports),
       gaps: {
         ...gaps,
@@ -141,6 +173,40 @@ export class GridOperator extends GatewayRole {
     const frame = this.sign("settlement", firstSlot, settlement);
     for (const { supplier } of settlement.suppliers)
       this.endpoint.send(supplierAddress(supplier), "settlement", firstSlot, frame);
+  }
+
+  /** A supplier's report, with the gaps as others count them. */
+  private counted(period: Period, supplier: number, report: Body<"capital">): CountedReport {
+    const gaps = this.keyReports.get([period.firstSlot, supplier])?.gaps;
+    if (!gaps) return { ...report, supplier };
+    const [unbilled, late] = [gaps.flatMap((gap) => [...gap.unbilled]), gaps.flatMap((gap) => [...gap.late])];
+    const billable = IdSet.range(period.firstSlot, period.endSlot).union(IdSet.of(late));
+    const waived = [...provenWaivers(this.market, supplier, report.waivers).intersection(billable)];
+    return {
+      supplier,
+      capital: report.capital,
+      unbilledSlots: unbilled.length,
+      lateSlots: late.length,
+      waivedSlots: Math.min(report.waivedSlots, waived.length * this.roster.all().length),
+      slots: { unbilled, late, waived },
+    };
+  }
+
+  private judge({ firstSlot, endSlot }: Period, unexplained: bigint, reports: CountedReport[]): Settlement["verdict"] {
+    const counted = reports.flatMap(({ slots }) => slots ?? []);
+    if (counted.length < this.market.suppliers.length) return "unchecked";
+    const all = (gap: "unbilled" | "late" | "waived"): number[] => counted.flatMap((slots) => slots[gap]);
+    const gaps = {
+      slots: range(firstSlot, endSlot),
+      unbilled: all("unbilled"),
+      late: all("late"),
+      waived: all("waived"),
+    };
+    const allowance = allowanceFor(gaps, (slot) => this.facts.get([slot])!, this.market.settings);
+    const before = this.arrears.get([firstSlot]) ?? noArrears(firstSlot);
+    const { verdict, arrears } = judgeSettlement(unexplained, allowance, before);
+    if (arrears) this.arrears.put([endSlot], arrears);
+    return verdict;
   }
 
   private audit(period: number, supplier: number): Settlement["suppliers"][number] {

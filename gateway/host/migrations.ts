@@ -11,7 +11,10 @@ interface Migrating {
 export type Migration = (store: Migrating) => void;
 
 /** Entry i takes a store from version i + 1 to i + 2. A new table needs none; a change to a row's value does. */
-export const MIGRATIONS: readonly Migration[] = [];
+export const MIGRATIONS: readonly Migration[] = [
+  // Version 2's rows only add fields, which have defaults. A release that would drop them must not open it.
+  () => {},
+];
 
 /** Each step commits with its version number, so a power cut leaves the store at one version or the next. */
 export function migrate(store: Migrating, migrations: readonly Migration[]): void {

@@ -90,7 +90,7 @@ export abstract class GatewayRole {
   protected abstract handlers(): Handlers;
   protected abstract advance(): void;
   /** Called once for each slot, when its bulletin has been checked and stored. */
-  protected onFacts(_facts: SlotFacts): void {}
+  protected onFacts(_facts: SlotFacts, _bulletin: Uint8Array): void {}
 
   protected isReadyFor(_facts: SlotFacts): boolean {
     return true;
@@ -139,9 +139,15 @@ export abstract class GatewayRole {
   }
 
   /** The period that a frame about a whole period names. */
-  periodNamedBy(header: Header): Period {
+  periodNamedBy(header: Pick<Header, "slot">): Period {
     if (this.calendar.startsPeriod(header.slot)) return this.calendar.periodOf(header.slot);
     throw new Refusal("malformed-frame", `no billing period starts at slot ${header.slot}`);
+  }
+
+  checkedBulletin(frame: Uint8Array): SlotFacts {
+    const facts = readBulletin(this.market, (slot) => this.calendar.periodOf(slot).firstSlot, frame);
+    if (facts) return facts;
+    throw new Refusal("forged-figures", "a figure in the bulletin is out of range, or a signature does not hold");
   }
 
   sign<Kind extends PublicationKind>(kind: Kind, slot: number, body: Published<Kind>): Uint8Array {
@@ -195,11 +201,10 @@ export abstract class GatewayRole {
         return storedIf(changed.length > 0);
       },
       bulletin: (_, frame) => {
-        const facts = readBulletin(this.market, (slot) => this.calendar.periodOf(slot).firstSlot, frame);
-        if (!facts) throw new Refusal("forged-figures", "a signature in the bulletin does not hold");
+        const facts = this.checkedBulletin(frame);
         if (!this.isReadyFor(facts)) return "early";
         if (!this.facts.add([facts.slot], facts)) return "duplicate";
-        this.onFacts(facts);
+        this.onFacts(facts, frame);
         return "stored";
       },
       refusal: (header, { kind, reason }) => {

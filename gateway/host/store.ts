@@ -174,6 +174,11 @@ export class Table<Value> {
     return rows.map((row) => row[0] as number);
   }
 
+  /** The lowest value of the first column, which is a number. */
+  firstId(): number | undefined {
+    return (this.store.row(`SELECT min(${this.columns[0]}) FROM ${this.name}`)![0] as number | null) ?? undefined;
+  }
+
   /** `id` is the key's last column. */
   list(prefix: Key = []): { key: Key; id: number; value: Value }[] {
     return this.store

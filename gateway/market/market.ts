@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { MAX_PRICE, type Prices } from "../../shared/billing/money.js";
+import { arePrices, type Prices } from "../../shared/billing/money.js";
 import { equalBytes } from "../../shared/bytes.js";
 import { groupBy, sum } from "../../shared/collections.js";
 import { isCommitment } from "../../shared/crypto/pedersen.js";
@@ -19,7 +19,13 @@ import { storedIf, type Handlers, type Outcome } from "../../shared/frames/endpo
 import type { Header } from "../../shared/frames/envelope.js";
 import { Refusal } from "../../shared/frames/events.js";
 import { messages, type Body } from "../../shared/frames/messages.js";
-import { agreedTotals, readBulletin, readPublication, type Published } from "../../shared/frames/publications.js";
+import {
+  agreedTotals,
+  isBidSum,
+  readBulletin,
+  readPublication,
+  type Published,
+} from "../../shared/frames/publications.js";
 import { bytes, count, idSet, ring } from "../../shared/frames/wire.js";
 import { IdSet } from "../../shared/id-set.js";
 import type { Link } from "../../shared/links/link.js";
@@ -33,6 +39,7 @@ export interface MarketContext extends RoleContext {
 
 const MAX_BID_LEAD_MS = 7 * 86_400_000;
 const BIDS_PER_FRAME = 500;
+const SUPPLIERS_NAMED = 10;
 
 /** With the key that sealed it: a bid from a home that has since been replaced or revoked does not count. */
 const storedBidSchema = messages.bid.body.omit({ roleTag: true }).extend({ homeKey: bytes(32) });
@@ -80,7 +87,7 @@ export class MarketOperator extends GatewayRole {
     return {
       bid: (header, bid) => this.takeBid(header, bid),
       "bid-key": ({ slot }, key) =>
-        this.change(slot, (open) => !open.unmasked && { bidSumWh: signedRing(open.bidSumWh! - key), unmasked: true }),
+        this.change(slot, (open) => !open.unmasked && { bidSumWh: this.openBidSum(slot, open, key), unmasked: true }),
       totals: (header, frame) => this.takeTotals(header, frame),
       "flags-proven": ({ from, slot }, proven) =>
         this.change(slot, ({ unproven }) => {
@@ -106,7 +113,7 @@ export class MarketOperator extends GatewayRole {
         }),
       fees: (_, frame) => {
         const fees = readPublication(this.market, GRID, "fees", frame);
-        if (!fees) throw new Refusal("forged-figures", "the fees are not signed by the grid operator");
+        if (!fees) throw new Refusal("forged-figures", "the fees are out of range, or not signed by the grid operator");
         return storedIf(this.fees.add([fees.slot], frame));
       },
       "bulletin-request": ({ from }, slots) => {
@@ -168,16 +175,8 @@ export class MarketOperator extends GatewayRole {
       );
     const bidders = IdSet.of(bids.map((bid) => bid.household));
     for (const [supplier, theirs] of groupBy(bids, (bid) => termAt(this.roster.get(bid.household)!, slot)!.supplier)) {
-      const forwarded = theirs.map(({ maskedBid: _, ...rest }) => rest);
-      for (let start = 0; start < forwarded.length; start += BIDS_PER_FRAME) {
-        this.endpoint.send(
-          supplierAddress(supplier),
-          "bids",
-          slot,
-          forwarded.slice(start, start + BIDS_PER_FRAME),
-          start,
-        );
-      }
+      for (let start = 0; start < theirs.length; start += BIDS_PER_FRAME)
+        this.endpoint.send(supplierAddress(supplier), "bids", slot, theirs.slice(start, start + BIDS_PER_FRAME), start);
     }
     for (const server of SERVERS) this.endpoint.send(server, "bidders", slot, bidders);
 
@@ -200,9 +199,18 @@ export class MarketOperator extends GatewayRole {
     this.cursor.put([0], slot + 1);
   }
 
+  private openBidSum(slot: number, { bidSumWh, bidders }: OpenSlot, key: bigint): bigint | null {
+    const sumWh = signedRing(bidSumWh! - key);
+    if (isBidSum(sumWh, bidders.size, this.market.settings)) return sumWh;
+    const detail = "some home's masked bid is false, so the sum of the bids is withheld";
+    this.recordIncident({ kind: "bid-sum-out-of-range", party: MARKET, slot, detail });
+    return null;
+  }
+
   private takeTotals({ from, slot }: Header, frame: Uint8Array): Outcome {
     const signed = readPublication(this.market, from, "totals", frame);
-    if (signed?.slot !== slot) throw new Refusal("forged-figures", "the totals are not signed for this slot");
+    if (signed?.slot !== slot)
+      throw new Refusal("forged-figures", "the totals are out of range, or not signed for this slot");
     return this.change(slot, (open) => {
       const attempt = [slot, signed.body.attempt];
       if (open.totals || !this.totals.add([...attempt, numberOf(from)], frame)) return false;
@@ -255,8 +263,7 @@ export class MarketOperator extends GatewayRole {
 
   private checkedPrices(slot: number): Prices | undefined {
     const prices = this.prices(slot);
-    const inRange = (price: bigint): boolean => price >= -MAX_PRICE && price <= MAX_PRICE;
-    return prices && [prices.trading, prices.feedIn, prices.retail].every(inRange) ? prices : undefined;
+    return prices && arePrices(prices.trading, prices.feedIn, prices.retail) ? prices : undefined;
   }
 
   // One publisher decides whether a slot finished, so a cheating server cannot give two roles different outcomes.
@@ -273,8 +280,11 @@ export class MarketOperator extends GatewayRole {
       fees,
       totals,
     });
-    if (!totals)
-      this.recordIncident({ kind: "slot-aborted", party: MARKET, slot, detail: "billed with nobody charged" });
+    if (!totals) {
+      const unconfirmed = open.unproven.map((supplier) => `; ${supplierAddress(supplier)} did not confirm its flags`);
+      const detail = `billed with nobody charged${unconfirmed.slice(0, SUPPLIERS_NAMED).join("")}`;
+      this.recordIncident({ kind: "slot-aborted", party: MARKET, slot, detail });
+    }
     this.bulletins.put([slot], frame);
     this.facts.put([slot], readBulletin(this.market, periodStart, frame)!);
     this.openSlots.delete([slot]);

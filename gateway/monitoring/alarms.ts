@@ -22,6 +22,7 @@ export const SEVERITIES = {
   "bills-disputed": "critical",
   "checks-failed": "critical",
   "audit-failed": "critical",
+  "settlement-failed": "critical",
   "audit-incomplete": "warning",
   "serial-port": "critical",
   "preprocessing-wait": "warning",

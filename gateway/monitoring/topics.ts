@@ -1,6 +1,6 @@
 // Every monitoring topic and its JSON. Nothing here may hold a secret, or one household's name, energy or money.
 import { z } from "zod";
-import { auditSchema } from "../../shared/frames/publications.js";
+import { auditSchema, settlementVerdictSchema } from "../../shared/frames/publications.js";
 import { baseTopic } from "../../shared/links/mqtt.js";
 
 export const STATUS_VERSION = 1;
@@ -78,6 +78,7 @@ export const documentSchemas = {
     ...period,
     revision: count,
     balanced: z.boolean(),
+    verdict: settlementVerdictSchema.optional(),
     withheld: z.enum(["few-customers", "unbalanced"]).nullable(),
     suppliers: z.array(
       z.object({ role: z.string(), audit: auditSchema, missingStatements: count, capital: decimal.nullable() }),

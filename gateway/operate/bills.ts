@@ -6,6 +6,7 @@ import { Calendar, slotTime } from "../../shared/market/calendar.js";
 import { quote } from "../../shared/tables/column.js";
 import { textTable } from "../../shared/tables/text.js";
 import { writeCsv } from "../../shared/tables/write.js";
+import { FAILED_CHECKS } from "../supplier/deviation-checks.js";
 import type { BilledPeriod } from "./bill-records.js";
 import { ask } from "./control.js";
 import { openSite, refuseFlag, rolesWithStores, supplierNumber, type Site } from "./site.js";
@@ -57,7 +58,7 @@ function periodFilter({ market }: Site, text: string | undefined): (billed: Bill
 function statusOf({ amount, accepted, check, unopened }: Bill): string {
   if (unopened) return "unopened";
   if (accepted === false) return "disputed";
-  if (check === "deviations-differ" || check === "flags-differ" || check === "aborted") return "check-failed";
+  if (FAILED_CHECKS.includes(check)) return "check-failed";
   if (amount === null) return "carried-over";
   if (accepted === null || check === "pending") return "pending";
   return check === "passed" ? "ok" : "unchecked";

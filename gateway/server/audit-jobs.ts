@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { GRID, numberOf } from "../../shared/frames/address.js";
+import { GRID, numberOf, supplierAddress } from "../../shared/frames/address.js";
 import { storedIf, type Outcome } from "../../shared/frames/endpoint.js";
 import type { Header } from "../../shared/frames/envelope.js";
 import { Refusal } from "../../shared/frames/events.js";
@@ -27,14 +27,14 @@ export class AuditJobs implements JobType {
     this.statements = role.store.table("statements", ["supplier", "period", "household"], bytes());
   }
 
-  /** Over all the period's customers that have a home, whatever the supplier says, and any other customer that it billed. */
-  open(supplier: number, period: Period, billed: IdSet): boolean {
+  /** Over all the period's customers that have a home, whatever the supplier says, and the former customers in `others`. */
+  open(supplier: number, period: Period, others: IdSet): boolean {
     if (this.audits.has([supplier, period.firstSlot])) return false;
     const { roster, market, clock } = this.role;
     const audited = roster.all().filter((member) => {
       const term = termAt(member, period.endSlot - 1);
       if (term?.supplier === supplier && term.homeKey) return true;
-      return billed.has(member.household) && wasCustomer(member, supplier, period.endSlot);
+      return others.has(member.household) && wasCustomer(member, supplier, period.endSlot);
     });
     const households = IdSet.of(audited.map((member) => member.household));
     const deadlineSeconds = Math.ceil(clock() / 1000) + market.settings.deadlines.statementsSeconds;
@@ -46,8 +46,13 @@ export class AuditJobs implements JobType {
   takeStatement({ from, slot: period, part: supplier }: Header, part: Uint8Array): Outcome {
     const audit = this.audits.get([supplier, period]);
     if (!audit) return "early";
-    if (!audit.households.has(numberOf(from)))
-      throw new Refusal("not-a-customer", "a statement for another's supplier");
+    if (!audit.households.has(numberOf(from))) {
+      if (!wasCustomer(this.role.roster.get(numberOf(from))!, supplier, period))
+        throw new Refusal("not-a-customer", "a statement for another's supplier");
+      const detail = `${from} states a bill that ${supplierAddress(supplier)} did not report; either may be at fault`;
+      this.role.recordIncident({ kind: "unaudited-statement", party: this.role.self, slot: period, detail });
+      return "stored";
+    }
     if (audit.ended || this.runner.hasBegun(["audit", period, supplier])) return "duplicate";
     return storedIf(this.statements.add([supplier, period, numberOf(from)], part));
   }

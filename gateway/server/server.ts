@@ -10,6 +10,7 @@ import { AuditJobs } from "./audit-jobs.js";
 import { CheckJobs } from "./check-jobs.js";
 import type { EngineProvider } from "./engine/engine.js";
 import { replicatedEngines } from "./engine/replicated.js";
+import { FlagParts } from "./flag-parts.js";
 import { JobRunner } from "./jobs.js";
 import { savedSchema, SlotJobs } from "./slot-jobs.js";
 
@@ -24,6 +25,7 @@ export class Server extends GatewayRole {
   private readonly slots: SlotJobs;
   private readonly checks: CheckJobs;
   private readonly audits: AuditJobs;
+  private readonly flagParts: FlagParts;
 
   constructor(context: ServerContext) {
     const engines = context.engines ?? (context.market.settings.servers === "honest-majority" && replicatedEngines);
@@ -35,7 +37,13 @@ export class Server extends GatewayRole {
       (kind) => ({ slot: this.slots, check: this.checks, audit: this.audits })[kind],
     );
     const saved = this.store.table("saved_shares", ["supplier", "slot", "attempt"], savedSchema);
-    this.slots = new SlotJobs(this, this.runner, saved);
+    this.flagParts = new FlagParts(
+      this,
+      (supplier, slot) =>
+        saved.has([supplier, slot]) ||
+        this.checks.seedOf(supplier, this.calendar.periodOf(slot).firstSlot) !== undefined,
+    );
+    this.slots = new SlotJobs(this, this.runner, saved, this.flagParts);
     this.checks = new CheckJobs(this, this.runner, saved);
     this.audits = new AuditJobs(this, this.runner);
   }
@@ -53,6 +61,7 @@ export class Server extends GatewayRole {
     return {
       ...this.slots.handlers(),
       round: (header, message) => this.runner.takeRound(header, message),
+      "flags-request": (header) => this.flagParts.answer(header),
       "check-request": (header, request) => this.closePeriod(header, request),
       "audit-request": (header, billed) => storedIf(this.audits.open(header.part, this.periodNamedBy(header), billed)),
       statement: (header, part) => this.audits.takeStatement(header, part),
@@ -80,6 +89,7 @@ export class Server extends GatewayRole {
     const inOrder = isFirst || this.checks.seedOf(supplier, this.calendar.periodOf(period.firstSlot - 1).firstSlot);
     if (!inOrder || !this.hasAllFacts(period)) return "early";
     this.checks.open(supplier, period, seed);
+    this.flagParts.dropBefore(supplier, period);
     return "stored";
   }
 }

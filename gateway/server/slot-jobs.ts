@@ -15,6 +15,7 @@ import type { GatewayRole } from "../host/role.js";
 import type { Table } from "../host/store.js";
 import { Abort, type Channel, type Memo } from "./engine/engine.js";
 import { ExclusionLog } from "./exclusion-log.js";
+import type { FlagParts } from "./flag-parts.js";
 import type { Attempt, JobKey, JobRunner, JobType } from "./jobs.js";
 import { computeSlot, slotNeeds, type Bidder, type Pin } from "./slot-computation.js";
 
@@ -36,6 +37,7 @@ export class SlotJobs implements JobType {
     private readonly role: GatewayRole,
     private readonly runner: JobRunner,
     private readonly saved: SavedShares,
+    private readonly flagParts: FlagParts,
   ) {
     this.bidders = role.store.table("bidders", ["slot"], idSet);
     this.shares = role.store.table("shares", ["slot", "household"], bytes());
@@ -85,7 +87,9 @@ export class SlotJobs implements JobType {
         return () => {
           for (const { supplier, households, saved, flags } of result.suppliers) {
             this.saved.put([supplier, slot, attempt], { households, shares: saved });
-            if (flags) endpoint.send(supplierAddress(supplier), "flags", slot, flags, attempt);
+            if (!flags) continue;
+            this.flagParts.keep(supplier, slot, attempt, flags);
+            endpoint.send(supplierAddress(supplier), "flags", slot, flags, attempt);
           }
           endpoint.send(MARKET, "totals", slot, this.role.sign("totals", slot, { ...result.totals, attempt }), attempt);
         };

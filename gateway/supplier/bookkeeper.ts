@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { equalBytes } from "../../shared/bytes.js";
 import { range } from "../../shared/collections.js";
-import { addCommitments, isCommitment } from "../../shared/crypto/pedersen.js";
+import { isCommitment } from "../../shared/crypto/pedersen.js";
 import { numberOf } from "../../shared/frames/address.js";
 import { storedIf, type Handlers, type Outcome } from "../../shared/frames/endpoint.js";
 import type { Header } from "../../shared/frames/envelope.js";
@@ -20,11 +20,13 @@ import type { DeviationChecks } from "./deviation-checks.js";
 import type { FlagSource } from "./flags.js";
 import type { FlaggedCustomer, SlotBalances } from "./slot-balances.js";
 import { slotBiller } from "./slot-billing.js";
+import type { Waivers } from "./waivers.js";
 
 export interface Books {
   accounts: Accounts;
   balances: SlotBalances;
   checks: DeviationChecks;
+  waivers: Waivers;
 }
 
 /** Holds a customer's reading and bid until the slot's bulletin and flag are known too, then books them, masked. */
@@ -139,7 +141,7 @@ export class Bookkeeper {
       if (!billed) continue;
       const { entry, flag, present } = billed;
       this.books.accounts.book(household, period, slot, entry);
-      if (present) addToCheck(household, addCommitments(reading.commitment, bid!.commitment), flag);
+      if (present) addToCheck(household, reading, bid!, flag);
       if (flag.flagged)
         flagged.push({ household, zone, hasBid: bid !== undefined, maskedBalance: entry.masked.balance });
       for (const table of [this.readings, this.bids]) table.delete([slot, household]);

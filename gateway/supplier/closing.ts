@@ -11,7 +11,7 @@ import type { Body } from "../../shared/frames/messages.js";
 import { count, idSet, ring } from "../../shared/frames/wire.js";
 import { IdSet } from "../../shared/id-set.js";
 import type { Period } from "../../shared/market/calendar.js";
-import { termAt } from "../../shared/market/member.js";
+import { slotsWith, termAt, type Member } from "../../shared/market/member.js";
 import type { GatewayRole } from "../host/role.js";
 import type { Table } from "../host/store.js";
 import type { Books } from "./bookkeeper.js";
@@ -118,15 +118,12 @@ export class Closing {
     const totals = { masked: NO_AMOUNTS, unbilledSlots: 0, lateSlots: 0, waivedSlots: 0 };
     for (const member of this.role.roster.all()) {
       const { household } = member;
-      const [isCustomer, stays] = [period.endSlot - 1, period.endSlot].map(
-        (slot) => termAt(member, slot)?.supplier === numberOf(this.role.self),
-      );
-      const joined = Math.max(period.firstSlot, member.terms[0]!.firstSlot);
-      const own = isCustomer ? IdSet.range(joined, period.endSlot) : IdSet.EMPTY;
+      const own = slotsWith(member, numberOf(this.role.self), period);
+      const stays = termAt(member, period.endSlot)?.supplier === numberOf(this.role.self);
       // A leaver's late slots might never be enough for a bill of their own, so its last bill waits a period for them.
       const fewest = Math.max(this.role.market.settings.minSlots, stays ? 0 : own.size);
       const unbilled = this.books.accounts.withdraw(household, period, fewest);
-      if (!unbilled && !isCustomer) continue;
+      if (!unbilled && own.size === 0 && !this.isOwedBill(member, period)) continue;
 
       const { slots = IdSet.EMPTY, waived = IdSet.EMPTY, estimatedSlots = 0, masked } = unbilled ?? {};
       this.bills.put([period.firstSlot, household], {
@@ -146,6 +143,13 @@ export class Closing {
     this.closes.put([period.firstSlot], { opened: false, balance: masked.balance, fees: masked.fees, ...gaps });
     this.books.checks.close(period);
     this.role.endpoint.send(AUTHORITY, "key-request", period.firstSlot, request);
+  }
+
+  /** A household that left with slots unbilled is in the next audit, and needs a bill to answer, even an empty one. */
+  private isOwedBill(member: Member, { firstSlot }: Period): boolean {
+    const previous = this.role.calendar.periodOf(firstSlot - 1);
+    const last = this.bills.get([previous.firstSlot, member.household]);
+    return last !== undefined && slotsWith(member, numberOf(this.role.self), previous).without(last.slots).size > 0;
   }
 
   private open({ slot: period }: Header, keys: Body<"keys">): Outcome {
@@ -174,15 +178,24 @@ export class Closing {
     });
 
     const { endpoint } = this.role;
-    const seed = this.books.checks.reveal(period);
+    const { checks, waivers } = this.books;
+    const seed = checks.reveal(period);
     for (const { id, value } of bills) {
       const { amount, slots, waived } = value;
-      endpoint.send(homeAddress(id), "bill", period, { amount, slots, waived, seed });
+      endpoint.send(homeAddress(id), "bill", period, {
+        amount,
+        slots,
+        waived,
+        waivers: waivers.evidenceFor(waived),
+        seed,
+      });
     }
-    for (const server of SERVERS) endpoint.send(server, "check-request", period, { seed });
+    for (const role of [...SERVERS, AUTHORITY]) endpoint.send(role, "check-request", period, { seed });
     const { capital } = this.result(period)!;
-    if (capital !== null)
-      endpoint.send(GRID, "capital", period, { capital, billed: IdSet.of(billed.map(({ id }) => id)), ...gaps });
+    if (capital === null) return "stored";
+    const waived = billed.reduce((all, { value }) => all.union(value.waived), IdSet.EMPTY);
+    const report = { capital, billed: IdSet.of(billed.map(({ id }) => id)), waivers: waivers.evidenceFor(waived) };
+    endpoint.send(GRID, "capital", period, { ...report, ...gaps });
     return "stored";
   }
 }

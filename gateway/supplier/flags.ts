@@ -12,6 +12,7 @@ import type { SharingScheme } from "../../shared/sharing/scheme.js";
 import { sharingFor } from "../../shared/sharing/select.js";
 import type { GatewayRole } from "../host/role.js";
 import type { Table } from "../host/store.js";
+import type { Waivers } from "./waivers.js";
 
 export interface Flag {
   flagged: boolean;
@@ -93,6 +94,7 @@ export class SharedFlags implements FlagSource {
   constructor(
     private readonly role: GatewayRole,
     private readonly supplier: number,
+    private readonly waivers: Waivers,
   ) {
     this.parts = role.store.table("flag_parts", ["slot", "attempt", "server"], bytes());
     this.combined = role.store.table("flags", ["slot"], idSet);
@@ -102,12 +104,18 @@ export class SharedFlags implements FlagSource {
     return !this.combined.has([slot]) && this.parts.add([slot, attempt, server], part);
   }
 
-  finder(facts: SlotFacts, overdue: boolean): (query: FlagQuery) => Flag | undefined {
+  finder(facts: SlotFacts): (query: FlagQuery) => Flag | undefined {
     const flagged = this.combined.get([facts.slot]) ?? this.combine(facts);
+    const waived = !flagged && this.waivers.covers(facts.slot);
+    let noted = false;
     return ({ household }) => {
       if (flagged) return { flagged: flagged.has(household) };
-      if (!overdue) return undefined;
-      const detail = "the servers' parts prove no flags, so no customer that was present is charged";
+      if (!waived) {
+        if (!noted) this.waivers.noteMissing(facts.slot);
+        noted = true;
+        return undefined;
+      }
+      const detail = "the servers have lost the flags, so no customer that was present is charged";
       this.role.recordIncident({ kind: "flags-unproven", party: this.role.self, slot: facts.slot, detail });
       return { flagged: false, fallback: "waived" };
     };

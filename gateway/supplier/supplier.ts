@@ -1,6 +1,7 @@
 import type { Comparer } from "../../shared/crypto/comparison.js";
-import { GRID, MARKET, numberOf } from "../../shared/frames/address.js";
+import { AUTHORITY, GRID, MARKET, numberOf } from "../../shared/frames/address.js";
 import { storedIf, type Handlers } from "../../shared/frames/endpoint.js";
+import type { Header } from "../../shared/frames/envelope.js";
 import { Refusal } from "../../shared/frames/events.js";
 import {
   readPublication,
@@ -16,6 +17,7 @@ import { Closing, type ClosedPeriod } from "./closing.js";
 import { DeviationChecks } from "./deviation-checks.js";
 import { ComparedFlags, SharedFlags, ToldFlags, type FlagSource } from "./flags.js";
 import { SlotBalances } from "./slot-balances.js";
+import { Waivers } from "./waivers.js";
 
 export interface SupplierContext extends RoleContext {
   /** Needed under `fhipe`. */
@@ -28,6 +30,7 @@ export class Supplier extends GatewayRole {
     accounts: new Accounts(this.store),
     balances: new SlotBalances(this),
     checks: new DeviationChecks(this),
+    waivers: new Waivers(this),
   };
   private readonly closing = new Closing(this, this.books);
   private readonly settlements = this.store.table("settlements", ["period"], settlementSchema);
@@ -39,7 +42,7 @@ export class Supplier extends GatewayRole {
     if (compare === "fhipe" && !context.comparer) throw new TypeError("a supplier under fhipe needs a `comparer`");
     super(context);
     if (compare === "open") this.flags = new ToldFlags(this);
-    else if (compare === "mpc") this.flags = new SharedFlags(this, numberOf(this.self));
+    else if (compare === "mpc") this.flags = new SharedFlags(this, numberOf(this.self), this.books.waivers);
     else this.flags = new ComparedFlags(this, context.comparer!);
     this.bookkeeper = new Bookkeeper(this, this.flags, this.books);
   }
@@ -113,6 +116,11 @@ export class Supplier extends GatewayRole {
     this.bookkeeper.dropOverruled(before, after);
   }
 
+  protected override onRefusal(kind: string, { from, slot }: Header): void {
+    // An authority that has not been upgraded yet does not check bids.
+    if (from === AUTHORITY && kind === "bid-check") this.books.checks.skipBidChecks(slot);
+  }
+
   protected override onFacts({ slot }: SlotFacts): void {
     this.bookkeeper.begin(slot);
   }
@@ -135,6 +143,10 @@ export class Supplier extends GatewayRole {
         if (proven === undefined) return "early";
         this.endpoint.send(MARKET, "flags-proven", slot, proven);
         return "stored";
+      },
+      waiver: (header, frame) => {
+        bookkeeper.touch(header.slot);
+        return this.books.waivers.take(header, frame);
       },
       flags: ({ from, slot, part: attempt }, part) => {
         bookkeeper.touch(slot);

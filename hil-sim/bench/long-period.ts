@@ -6,6 +6,7 @@ import { toldFlag } from "../../gateway/supplier/flags.js";
 import { slotBiller } from "../../gateway/supplier/slot-billing.js";
 import type { GatewayRole } from "../../gateway/host/role.js";
 import { groupBy, range } from "../../shared/collections.js";
+import { maskedDeviation } from "../../shared/crypto/bid-check.js";
 import { commit } from "../../shared/crypto/pedersen.js";
 import { slotWeight } from "../../shared/crypto/weights.js";
 import { MARKET, supplierAddress } from "../../shared/frames/address.js";
@@ -73,7 +74,7 @@ function bookEarlierSlots(
 ): void {
   const accounts = new Accounts(store);
   const seed = store.table("seeds", ["period"], bytes(32)).get([period.firstSlot])!;
-  const sums = customers.map(() => ({ deviations: 0n, flags: 0n }));
+  const sums = customers.map(() => ({ deviations: 0n, flags: 0n, masked: 0n }));
   const slots = range(period.firstSlot, period.endSlot);
   for (const [index, slot] of slots.entries()) {
     const deviationWh = (household: number): bigint => BigInt(slotOf(household, index).deviationWh);
@@ -82,7 +83,9 @@ function bookEarlierSlots(
     );
     const weight = slotWeight(seed, slot);
     customers.forEach((customer, i) => {
-      const { entry } = bill(customer.masked(index))!;
+      const masked = customer.masked(index);
+      const { entry } = bill(masked)!;
+      sums[i]!.masked += weight * maskedDeviation(masked.reading, masked.bid.maskedBid);
       if (slot < period.endSlot - DISTINCT_SLOTS) accounts.book(customer.household, period, slot, entry);
       sums[i]!.deviations += weight * deviationWh(customer.household);
       if (entry.flagged) sums[i]!.flags += weight;
@@ -90,12 +93,13 @@ function bookEarlierSlots(
   }
   const table = store.table("check_sums", ["household", "period"], sumsSchema);
   customers.forEach(({ household }, i) => {
-    const { deviations, flags } = sums[i]!;
+    const { deviations, flags, masked } = sums[i]!;
     const commitment = commit(deviations, openings.get(household)!);
     table.put([household, period.firstSlot], {
       slots: slots.length,
       commitment,
       flags,
+      masked,
       waived: false,
       meterFault: false,
     });

@@ -16,7 +16,7 @@ export interface Cheat extends Pick<Extension, "started" | "wrapLink" | "wrapEng
 }
 
 /** Each throws an `InputError` where its cheat does not apply. */
-export type Cheats<Party extends string> = Record<
-  Extract<CheatKind, `${Party}-${string}`>,
+export type Cheats<Party extends string, Except extends CheatKind = never> = Record<
+  Exclude<Extract<CheatKind, `${Party}-${string}`>, Except>,
   (stage: Stage) => Cheat | Promise<Cheat>
 >;

@@ -1,29 +1,42 @@
 import type { MeterEvent } from "../../device/meter/platform.js";
 import type { EngineProvider } from "../../gateway/server/engine/engine.js";
+import { InputError } from "../../shared/errors.js";
 import type { Address } from "../../shared/frames/address.js";
 import type { RoleEvent } from "../../shared/frames/events.js";
 import type { Link } from "../../shared/links/link.js";
+import type { MarketSettings } from "../../shared/market/settings.js";
 import type { Extension } from "../extension.js";
 import type { Simulation } from "../simulation.js";
 import type { Cheat } from "./cheat.js";
 import { Findings } from "./findings.js";
 import { homeCheats } from "./homes.js";
-import type { CheatKind } from "./kinds.js";
+import { PERIODS_NEEDED, type CheatKind } from "./kinds.js";
+import { marketCheats } from "./markets.js";
 import { outsiderCheats } from "./outsiders.js";
 import { serverCheats } from "./servers.js";
 import { Stage } from "./stage.js";
+import { gapCheats } from "./supplier-gaps.js";
 import { supplierCheats } from "./suppliers.js";
 import { judge, type CheatResult } from "./verdict.js";
 
-const CHEATS = { ...homeCheats, ...supplierCheats, ...serverCheats, ...outsiderCheats };
+const CHEATS = { ...homeCheats, ...supplierCheats, ...gapCheats, ...marketCheats, ...serverCheats, ...outsiderCheats };
 
-/** Plays one cheat in a run's first billing period, and says what the other parties made of it. */
+/** Plays one cheat from a run's first billing period, and says what the other parties made of it. */
 export class Cheating implements Extension {
   private readonly findings = new Findings();
   private simulation!: Simulation;
   private cheat!: Cheat;
 
   constructor(private readonly kind: CheatKind) {}
+
+  /** Cuts a run into as many periods as the cheat needs, each with slots to spare for a bill. */
+  adjustSettings(settings: MarketSettings, slots: number): MarketSettings {
+    const periods = PERIODS_NEEDED[this.kind];
+    if (!periods) return settings;
+    const period = Math.min(Math.floor(slots / periods), settings.period === "month" ? Infinity : settings.period);
+    if (period < 2) throw new InputError(`The cheat ${this.kind} needs ${periods} periods of two slots. Add slots.`);
+    return { ...settings, period, minSlots: Math.min(settings.minSlots, Math.floor(period / 2)) };
+  }
 
   /** Throws an `InputError` if the cheat does not apply to this market. */
   async attach(simulation: Simulation): Promise<void> {

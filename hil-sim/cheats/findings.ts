@@ -1,5 +1,6 @@
+import { incidentOf, objectionsTo } from "../../device/home/objections.js";
 import type { MeterEvent } from "../../device/meter/platform.js";
-import { GRID, homeAddress, supplierAddress, type Address } from "../../shared/frames/address.js";
+import { GRID, homeAddress, type Address } from "../../shared/frames/address.js";
 import type { RoleEvent } from "../../shared/frames/events.js";
 import type { Kind } from "../../shared/frames/messages.js";
 import { slotTime } from "../../shared/market/calendar.js";
@@ -37,8 +38,8 @@ export class Findings {
 
   list(simulation: Simulation): Finding[] {
     const recorded = new Map<string, Finding>();
-    for (const finding of [...incidents(simulation), ...absences(simulation), ...wrongBills(simulation)])
-      tally(recorded, finding);
+    for (const source of [incidents, absences, objections, failedSettlements])
+      for (const finding of source(simulation)) tally(recorded, finding);
     return [...recorded.values(), ...this.reported.values()];
   }
 }
@@ -46,8 +47,9 @@ export class Findings {
 type Instance = Omit<Finding, "count">;
 
 function tally(findings: Map<string, Finding>, instance: Instance): void {
-  const key = [instance.kind, instance.party, instance.reportedBy].join();
-  const known = findings.get(key) ?? { ...instance, count: 0 };
+  const { kind, party, reportedBy, detail } = instance;
+  const key = [kind, party, reportedBy].join();
+  const known = findings.get(key) ?? { kind, party, reportedBy, detail, count: 0 };
   findings.set(key, { ...known, count: known.count + 1 });
 }
 
@@ -78,11 +80,16 @@ function* absences({ grid, market }: Simulation): Generator<Instance> {
   }
 }
 
-function* wrongBills({ households }: Simulation): Generator<Instance> {
+function* objections({ households }: Simulation): Generator<Instance> {
   for (const { number, home } of households) {
-    for (const { supplier } of home.bills().filter(({ accepted }) => accepted === false)) {
-      const detail = "the bill is not what the home computed";
-      yield { kind: "wrong-bill", party: supplierAddress(supplier), reportedBy: homeAddress(number), detail };
+    for (const bill of home.bills()) {
+      for (const kind of objectionsTo(bill)) yield { ...incidentOf(kind, bill), reportedBy: homeAddress(number) };
     }
   }
+}
+
+function failedSettlements({ grid }: Simulation): Instance[] {
+  const failed = grid.settlements().filter(({ verdict }) => verdict === "failed");
+  const detail = "more money is unexplained than the period's gaps can account for";
+  return failed.map(() => ({ kind: "settlement-failed", party: null, reportedBy: GRID, detail }));
 }

@@ -1,7 +1,5 @@
-import { ownAmounts } from "../../device/home/own-bill.js";
 import { HomeState, type SlotRecord } from "../../device/home/state.js";
 import { isFlagged, marketAmount, slotAmounts } from "../../shared/billing/amounts.js";
-import { sum } from "../../shared/collections.js";
 import { fromIntegers, toIntegers, type FieldVector } from "../../shared/crypto/field.js";
 import { PAD_BYTES } from "../../shared/crypto/pads.js";
 import { commit } from "../../shared/crypto/pedersen.js";
@@ -15,6 +13,7 @@ import { sharingFor } from "../../shared/sharing/select.js";
 import type { Cheat, Cheats } from "./cheat.js";
 import { holdBack, rewriteSends } from "./rewrite.js";
 import type { Stage, Target } from "./stage.js";
+import { stateFalsely, trulyTraded } from "./statements.js";
 
 export const homeCheats: Cheats<"home"> = {
   "home-lies"(stage) {
@@ -92,6 +91,19 @@ export const homeCheats: Cheats<"home"> = {
       started: stage.corrupt([target.home], (endpoint) =>
         rewriteSends(endpoint, "bid", (bid, { slot }) =>
           slot === target.slot ? { ...bid, maskedRole: bid.maskedRole + shift } : bid,
+        ),
+      ),
+    };
+  },
+
+  "home-false-masked-bid"(stage) {
+    const target = stage.charged();
+    return {
+      ...by(stage, target, "masks a bid 1 kWh above the one that it commits to"),
+      named: ["bids-differ"],
+      started: stage.corrupt([target.home], (endpoint) =>
+        rewriteSends(endpoint, "bid", (bid, { slot }) =>
+          slot === target.slot ? { ...bid, maskedBid: bid.maskedBid + 1000n } : bid,
         ),
       ),
     };
@@ -177,22 +189,13 @@ function standBy(stage: Stage, endpoint: Endpoint, claims: Target[]): void {
   const traded = (record: SlotRecord, waived: boolean): bigint => {
     const claim = claims.find(({ slot }) => slot === record.slot);
     const { tariff, present } = record.published!;
-    if (!claim || !present || waived) return marketAmount(ownAmounts(record, waived)!);
+    if (!claim || !present || waived) return trulyTraded(record, waived);
     const { importWh, exportWh, bidWh, deviationWh } = claim;
     const values = { importWh: BigInt(importWh), exportWh: BigInt(exportWh), producer: BigInt(bidWh > 0) };
     return marketAmount(slotAmounts(tariff, values, isFlagged(tariff, deviationWh)));
   };
-  const statement = (): Uint8Array[] => {
-    const { home } = stage.simulation.households[claims[0]!.household - 1]!;
-    const { slots, waived } = home.bills().find(({ period }) => period === firstSlot)!;
-    const billed = home.slots().filter(({ slot }) => slots.has(slot));
-    return split(stage, fromIntegers([sum(billed.map((record) => traded(record, waived.has(record.slot))))]));
-  };
-  let parts: Uint8Array[] | undefined;
   rewriteSends(endpoint, "verdict", (accepted, { slot }) => accepted || slot === firstSlot);
-  rewriteSends(endpoint, "statement", (part, { to, slot }) =>
-    slot === firstSlot ? (parts ??= statement())[SERVERS.indexOf(to)] : part,
-  );
+  stateFalsely(stage, claims[0]!.household, traded);
 }
 
 /** The best that a home could do: it encrypts, as its bid, the very reading to come. */

@@ -6,6 +6,7 @@ export const CHEAT_KINDS = [
   "home-shares-disagree",
   "home-false-comparison",
   "home-false-role",
+  "home-false-masked-bid",
   "home-bids-late",
   "home-silent",
   "home-forges-meter",
@@ -15,6 +16,11 @@ export const CHEAT_KINDS = [
   "supplier-single-slot",
   "supplier-overlapping-keys",
   "supplier-foreign-customer",
+  "supplier-waives",
+  "supplier-omits-slots",
+  "supplier-keeps-leaver",
+  "supplier-confederate",
+  "market-splits-bulletins",
   "server-tampers",
   "server-keeps-tampering",
   "server-probes-bits",
@@ -24,3 +30,9 @@ export const CHEAT_KINDS = [
 ] as const;
 
 export type CheatKind = (typeof CHEAT_KINDS)[number];
+
+/** For those that need more than one. */
+export const PERIODS_NEEDED: Partial<Record<CheatKind, number>> = {
+  "supplier-omits-slots": 2,
+  "supplier-keeps-leaver": 3,
+};

@@ -63,6 +63,14 @@ export class Stage {
     return supplierAddress(this.simulation.market.suppliers.indexOf(supplier) + 1);
   }
 
+  /** Another supplier, and one of its customers. */
+  rivalOf(supplier: Address): { supplier: Address; household: number; name: string } {
+    const { households } = this.simulation.data;
+    const index = households.findIndex((data) => this.supplierOf(data) !== supplier);
+    const data = households[index] ?? this.refuse("needs two suppliers. Give some households another supplier");
+    return { supplier: this.supplierOf(data), household: index + 1, name: data.name };
+  }
+
   time(slot: number): string {
     return slotTime(slot, this.settings.slotMinutes);
   }

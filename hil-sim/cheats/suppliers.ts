@@ -8,12 +8,13 @@ import { IdSet } from "../../shared/id-set.js";
 import type { Cheat, Cheats } from "./cheat.js";
 import { holdBack, rewriteSends } from "./rewrite.js";
 import type { Stage } from "./stage.js";
+import type { gapCheats } from "./supplier-gaps.js";
 
 const CENT = 10n ** BigInt(MONEY_DECIMALS - 2);
 
 type KeyRequest = Body<"key-request">;
 
-export const supplierCheats: Cheats<"supplier"> = {
+export const supplierCheats: Cheats<"supplier", keyof typeof gapCheats> = {
   "supplier-inflates-bill"(stage) {
     const { supplier, home, name } = stage.charged();
     return {
@@ -38,7 +39,7 @@ export const supplierCheats: Cheats<"supplier"> = {
 
   "supplier-errors-cancel"(stage) {
     const { supplier } = stage.charged();
-    const other = rivalOf(stage, supplier).supplier;
+    const other = stage.rivalOf(supplier).supplier;
     const errors = new Map([
       [supplier, -CENT],
       [other, CENT],
@@ -74,7 +75,7 @@ export const supplierCheats: Cheats<"supplier"> = {
 
   "supplier-foreign-customer"(stage) {
     const { supplier } = stage.charged();
-    const rival = rivalOf(stage, supplier);
+    const rival = stage.rivalOf(supplier);
     const entry = unflagged(rival.household, IdSet.range(stage.period.firstSlot, stage.period.endSlot));
     return {
       deed: `${supplier} asks for the key of household ${rival.name}, a customer of ${rival.supplier}.`,
@@ -89,14 +90,6 @@ const unflagged = (household: number, slots: IdSet): KeyRequest[number] => ({
   slots,
   flags: emptyBitmap(slots.size),
 });
-
-/** Another supplier, and one of its customers. */
-function rivalOf(stage: Stage, supplier: Address): { supplier: Address; household: number; name: string } {
-  const { households } = stage.simulation.data;
-  const index = households.findIndex((data) => stage.supplierOf(data) !== supplier);
-  const data = households[index] ?? stage.refuse("needs two suppliers. Give some households another supplier");
-  return { supplier: stage.supplierOf(data), household: index + 1, name: data.name };
-}
 
 function misreporting(stage: Stage, errors: Map<Address, bigint>): Omit<Cheat, "deed"> {
   const culprits = [...errors.keys()];

@@ -1,8 +1,8 @@
 // What is private in a run, who may learn it, and what would give it away. docs/privacy.md has the same in words.
+import { bidBlinding } from "../../device/home/bid-blinding.js";
 import { groupBy } from "../../shared/collections.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
 import { slotPads } from "../../shared/crypto/pads.js";
-import { deriveSecret, toBlinding } from "../../shared/crypto/primitives.js";
 import { ringToBytes } from "../../shared/crypto/ring.js";
 import { homeAddress, meterAddress, SERVERS, supplierAddress, type Address } from "../../shared/frames/address.js";
 import { messages, type Body, type Kind } from "../../shared/frames/messages.js";
@@ -80,9 +80,7 @@ function slotSecrets(
       ? [{ how: "the ciphertexts and their key", pieces: [sent.ciphertexts, comparisonKey] }]
       : []),
   ];
-  const bidBlinding = toBlinding(
-    deriveSecret(nodePrimitives, recording.keys.get(home)!.secretKey, "bid-blinding", slot),
-  );
+  const blinding = bidBlinding(recording.keys.get(home)!.secretKey, recording.market.id, { slot, marketBound: true });
   const shares = allShares(recording, frames.parts("shares", home, slot), inputWidth(limitWh));
 
   const secret = (what: string, valueWh: number | undefined, knownTo: Address[], ways: Way[]): Secret => {
@@ -93,7 +91,7 @@ function slotSecrets(
     secret("import", importWh, [meter, home], unmasking(meter, 0, reading.maskedImport)),
     secret("export", exportWh, [meter, home], unmasking(meter, 1, reading.maskedExport)),
     secret("net reading", exportWh - importWh, [meter, home], opening(reading, own.blinding)),
-    secret("bid", bidWh, [home], [...unmasking(home, 1, ringToBytes(bid.maskedBid)), ...opening(bid, bidBlinding)]),
+    secret("bid", bidWh, [home], [...unmasking(home, 1, ringToBytes(bid.maskedBid)), ...opening(bid, blinding)]),
     secret("role", undefined, [home], [...unmasking(home, 0, ringToBytes(bid.maskedRole)), ...shares]),
     secret("deviation", exportWh - importWh - bidWh, compare === "open" ? [home, supplier] : [home], shares),
   ];

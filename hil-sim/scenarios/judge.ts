@@ -32,7 +32,9 @@ export function judgeRun(
 ): Verdict[] {
   const { periods, violations, cheat } = outcome;
   const failing = periods.flatMap((period, index) =>
-    passedEveryCheck(period) ? [] : [`not so in period ${index + 1}`],
+    passedEveryCheck(period)
+      ? []
+      : [`${period.settlement.verdict === "failed" ? "money is unexplained" : "not so"} in period ${index + 1}`],
   );
   const unsettled = periods.length < periodCount ? [`${periods.length} of ${periodCount} were`] : [];
   const verdicts = [{ expectation: "every billing period is settled", misses: unsettled }];

@@ -4,6 +4,11 @@ export const PRICE_DECIMALS = 6;
 /** Prices and fees stay within a million per kWh either way, which keeps every sum far inside the ring. */
 export const MAX_PRICE = 10n ** 12n;
 
+export const arePrices = (...prices: bigint[]): boolean =>
+  prices.every((price) => price >= -MAX_PRICE && price <= MAX_PRICE);
+
+export const magnitude = (value: bigint): bigint => (value < 0n ? -value : value);
+
 /** Each in millionths per kWh. */
 export interface Prices {
   trading: bigint;
@@ -27,7 +32,9 @@ export function parseDecimal(text: string, decimals: number): bigint | undefined
 }
 
 export function formatDecimal(value: bigint, decimals: number): string {
-  const digits = (value < 0n ? -value : value).toString().padStart(decimals + 1, "0");
+  const digits = magnitude(value)
+    .toString()
+    .padStart(decimals + 1, "0");
   const point = digits.length - decimals;
   return `${value < 0n ? "-" : ""}${digits.slice(0, point)}${decimals ? "." : ""}${digits.slice(point)}`;
 }

@@ -26,6 +26,8 @@ const upTo = (most: number): z.ZodType<Uint8Array, Uint8Array> => bytes().refine
 
 export const forwardedBidSchema = z.object({
   maskedRole: ring,
+  /** Null from a market that does not pass it on. */
+  maskedBid: ring.nullable().default(null),
   /** To minus the bid. */
   commitment: bytes(32),
   ciphertexts: upTo(MAX_CIPHERTEXT_BYTES).nullable(),
@@ -35,12 +37,16 @@ export const maskedReadingSchema = meterBody(meter.packMaskedReading, meter.unpa
 export const grantSchema = meterBody(meter.packGrant, meter.unpackGrant);
 export const ownReadingSchema = meterBody(meter.packOwnReading, meter.unpackOwnReading);
 
+/** Servers' signed frames, each for one slot. */
+const waiversSchema = z.array(bytes()).default([]);
+
 export const billSchema = z.object({
   /** Null while the household's unbilled slots are too few to open. */
   amount: ring.nullable(),
   slots: idSet,
-  /** Billed with no charge, because the servers' flags never proved a result. */
+  /** Billed with no charge, because the servers have lost the flags. */
   waived: idSet,
+  waivers: waiversSchema,
   seed: bytes(32),
 });
 
@@ -50,6 +56,15 @@ export const capitalSchema = z.object({
   unbilledSlots: count,
   lateSlots: count,
   waivedSlots: count,
+  waivers: waiversSchema,
+});
+
+/** What the authority released to one supplier for one period. */
+export const keyReportSchema = z.object({
+  /** Former customers that it has billed now, or that left a period ago and are still owed a bill. */
+  leavers: idSet,
+  /** The period's slots that are in no key yet, and earlier ones that are in this one. */
+  gaps: z.array(z.object({ household: count, unbilled: idSet, late: idSet })),
 });
 export const auditPartSchema = z.object({ attempt: count, missing: idSet, part: bytes().nullable() });
 
@@ -80,11 +95,14 @@ export const messages = {
   ),
   totals: from(["server"], bytes()),
   flags: from(["server"], bytes()),
+  "flags-request": from(["supplier"], z.null()),
+  waiver: from(["server"], bytes()),
   /** The number of flags that the attempt in `part` has for this supplier. */
   "flags-query": from(["market"], count),
   "flags-proven": from(["supplier"], z.boolean()),
   abandoned: from(["server"], z.null()),
   bulletin: from(["market"], bytes()),
+  "bulletin-copy": from(["grid"], bytes()),
   "bulletin-request": from(
     ["home", "authority", "grid", "server", "supplier"],
     idSet.refine((slots) => slots.size <= MAX_BULLETINS_PER_REQUEST),
@@ -101,9 +119,21 @@ export const messages = {
   opening: from(["home"], bytes(32)),
   "check-request": from(["supplier"], z.object({ seed: bytes(32) })),
   check: from(["server"], bytes()),
+  /** For each household, the digest of the key that would make its masked values agree with the servers' sum. */
+  "bid-check": from(["supplier"], z.array(z.object({ household: count, periods: z.array(count), key: bytes(32) }))),
+  /** `fits` is null where the authority cannot tell. */
+  "bid-check-result": from(["authority"], z.array(z.object({ household: count, fits: z.boolean().nullable() }))),
+  /** About the bill of the supplier in `part`, as are the next two. */
+  "tariff-check": from(["home"], z.object({ slots: idSet, tariffs: bytes(32) })),
+  "tariff-check-result": from(["authority"], z.boolean()),
+  /** The slots that a second bill has left out. */
+  objection: from(["home"], idSet),
   statement: from(["home"], upTo(MAX_SHARE_BYTES)),
   capital: from(["supplier"], capitalSchema),
-  /** The households that the supplier in `part` says it billed. */
+  /** About the supplier in `part`. The report is null if the authority has no record of what it released. */
+  "key-report-request": from(["grid"], z.null()),
+  "key-report": from(["authority"], keyReportSchema.nullable()),
+  /** Households to audit besides the customers of the supplier in `part`. */
   "audit-request": from(["grid"], idSet),
   audit: from(["server"], auditPartSchema),
   done: from(["supplier", "grid"], z.null()),

@@ -1,7 +1,10 @@
 // The signed figures of a market.
 import { z } from "zod";
+import { arePrices, magnitude } from "../billing/money.js";
+import { marketTotals } from "../billing/totals.js";
 import { equalBytes } from "../bytes.js";
 import type { MarketInfo } from "../market/info.js";
+import { MAX_HOUSEHOLDS, type MarketSettings } from "../market/settings.js";
 import { GRID, MARKET, SERVERS, type Address } from "./address.js";
 import { signFrame, verifyFrame } from "./signed.js";
 import { bytes, count, idSet, pack, ring, text, unpack } from "./wire.js";
@@ -41,6 +44,12 @@ export const slotFactsSchema = z.object({
 
 export const auditSchema = z.enum(["passed", "mismatch", "missing-statements", "aborted", "no-report"]);
 
+/**
+ * What `unexplained` comes to: zero, no more than the counted gaps can explain, or more. It is `unchecked` while a
+ * supplier's capital, or the authority's count of what it billed, is missing.
+ */
+export const settlementVerdictSchema = z.enum(["balanced", "within-gaps", "failed", "unchecked"]);
+
 export const settlementSchema = z.object({
   firstSlot: count,
   endSlot: count,
@@ -50,6 +59,7 @@ export const settlementSchema = z.object({
   unmatched: ring,
   unallocated: ring,
   unexplained: ring,
+  verdict: settlementVerdictSchema.default("unchecked"),
   /** Between supplier numbers; 0 is the grid operator, which takes up what the capitals leave over. */
   transfers: z.array(z.object({ from: count, to: count, amount: ring })),
   /** What can make `unexplained` differ from zero. */
@@ -70,12 +80,35 @@ const publications = {
   /** The market's last word on a slot. It carries the grid operator's and the servers' own signed frames. */
   bulletin: z.object({ ...marketFigures, fees: bytes(), totals: z.array(bytes()).length(3).nullable() }),
   settlement: settlementSchema,
+  /** A server's word that it cannot give this supplier its part of the slot's flags. */
+  waiver: z.object({ supplier: count }),
 };
+
+/** A figure out of range could shift one slot's reading clear of the rest of a bill, so every reader checks them. */
+const IN_RANGE: { [Kind in PublicationKind]?: (body: Published<Kind>, settings: MarketSettings) => boolean } = {
+  fees: (zones) => zones.every(({ importFee, exportFee }) => arePrices(importFee, exportFee)),
+  totals({ present, rejected, zones, deviationWh, liableWh }, { limitWh }) {
+    const derived = marketTotals(zones);
+    const fits = (zone: (typeof zones)[number]): boolean => {
+      const homes = zone.producers + zone.consumers;
+      return homes <= present.size && zone.charged <= homes && magnitude(zone.deviationWh) <= 2 * limitWh * homes;
+    };
+    const addsUp = derived.deviationWh === deviationWh && derived.liableWh === liableWh;
+    return present.size + rejected.size <= MAX_HOUSEHOLDS && zones.every(fits) && addsUp;
+  },
+  bulletin: ({ prices, members, bidders }) =>
+    arePrices(prices.trading, prices.feedIn, prices.retail) && Math.max(members, bidders.size) <= MAX_HOUSEHOLDS,
+};
+
+/** Whether that many bids within the limit can come to this sum. */
+export const isBidSum = (sumWh: bigint, bidders: number, { limitWh }: MarketSettings): boolean =>
+  magnitude(sumWh) <= bidders * limitWh;
 
 export type PublicationKind = keyof typeof publications;
 export type Published<Kind extends PublicationKind> = z.output<(typeof publications)[Kind]>;
 export type SlotFacts = z.output<typeof slotFactsSchema>;
 export type Settlement = z.output<typeof settlementSchema>;
+export type SettlementVerdict = z.output<typeof settlementVerdictSchema>;
 export type Audit = z.output<typeof auditSchema>;
 
 export function publish<Kind extends PublicationKind>(
@@ -97,7 +130,8 @@ export function readPublication<Kind extends PublicationKind>(
   const signed = verifyFrame(market, frame);
   if (signed?.header.from !== from || signed.header.kind !== kind) return undefined;
   const body = unpack(publications[kind], signed.payload) as Published<Kind> | undefined;
-  return body === undefined ? undefined : { slot: signed.header.slot, body, payload: signed.payload };
+  if (body === undefined || IN_RANGE[kind]?.(body, market.settings) === false) return undefined;
+  return { slot: signed.header.slot, body, payload: signed.payload };
 }
 
 /** The totals, if all three servers signed the very same ones for this slot. */
@@ -111,7 +145,7 @@ export function agreedTotals(market: MarketInfo, slot: number, frames: Uint8Arra
 // Many parties in one process get the same bulletin one after another, and its five signatures need checking once.
 const lastRead = new WeakMap<MarketInfo, { frame: Uint8Array; facts: SlotFacts }>();
 
-/** Undefined unless each figure in the bulletin is signed by the role that publishes it. */
+/** Undefined unless each figure in the bulletin is signed by the role that publishes it, and in range. */
 export function readBulletin(
   market: MarketInfo,
   periodStart: (slot: number) => number,
@@ -126,7 +160,9 @@ export function readBulletin(
   const fees = readPublication(market, GRID, "fees", body.fees);
   const totals = body.totals && agreedTotals(market, slot, body.totals);
   if (fees?.slot !== periodStart(slot) || totals === undefined) return undefined;
-  const facts = { ...body, slot, fees: fees.body, totals };
+  // One false masked bid spoils the sum, and must not cost the slot its bulletin.
+  const bidSumWh = isBidSum(body.bidSumWh ?? 0n, body.bidders.size, market.settings) ? body.bidSumWh : null;
+  const facts = { ...body, slot, bidSumWh, fees: fees.body, totals };
   lastRead.set(market, { frame: Uint8Array.from(frame), facts });
   return facts;
 }

@@ -1,7 +1,7 @@
 // How the values in frames and stores are written in CBOR.
 import { z } from "zod";
 import { isBytes, isCount } from "../bytes.js";
-import { RING_BYTES, ringFromBytes, ringToBytes } from "../crypto/ring.js";
+import { bigintFromBytes, bigintToBytes, RING_BYTES, ringFromBytes, ringToBytes } from "../crypto/ring.js";
 import { IdSet } from "../id-set.js";
 import { decodeCbor, encodeCbor } from "./cbor.js";
 
@@ -14,6 +14,12 @@ export const bytes = (length?: number): z.ZodCustom<Uint8Array, Uint8Array> =>
 export const ring = z.codec(bytes(RING_BYTES), z.bigint(), {
   decode: (value) => ringFromBytes(value),
   encode: (value) => ringToBytes(value),
+});
+
+/** A weighted sum of ring elements, which needs more than their 128 bits. */
+export const wideInteger = z.codec(bytes(2 * RING_BYTES), z.bigint(), {
+  decode: (value) => BigInt.asIntN(16 * RING_BYTES, bigintFromBytes(value)),
+  encode: (value) => bigintToBytes(value, 2 * RING_BYTES),
 });
 
 const isBounds = (value: unknown): boolean =>

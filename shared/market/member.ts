@@ -1,5 +1,7 @@
 import { z } from "zod";
 import { bytes, count, text } from "../frames/wire.js";
+import { IdSet } from "../id-set.js";
+import type { Period } from "./calendar.js";
 
 const termSchema = z.object({
   firstSlot: count,
@@ -31,6 +33,12 @@ export const termAt = (member: Member, slot: number): Term | undefined =>
 /** Whether the household was the supplier's customer at any time before `endSlot`. */
 export const wasCustomer = (member: Member, supplier: number, endSlot: number): boolean =>
   member.terms.some((term) => term.supplier === supplier && term.firstSlot < endSlot);
+
+/** The slots of a period in which the household is the supplier's customer. Suppliers change only between periods. */
+export const slotsWith = (member: Member, supplier: number, { firstSlot, endSlot }: Period): IdSet =>
+  termAt(member, endSlot - 1)?.supplier === supplier
+    ? IdSet.range(Math.max(firstSlot, member.terms[0]!.firstSlot), endSlot)
+    : IdSet.EMPTY;
 
 /** Grows with every change to a supplier's customers, past and present, so two rosters can tell which is behind. */
 export const revisionOf = (members: Member[], supplier: number, slot: number): number =>

@@ -3,6 +3,8 @@ import { z } from "zod";
 
 export const MAX_LIMIT_WH = 2 ** 23 - 1;
 export const MAX_PERIOD_SLOTS = 2 ** 17;
+/** A bill can also hold late slots of earlier periods. */
+export const MAX_KEY_SLOTS = 4 * MAX_PERIOD_SLOTS;
 export const MAX_HOUSEHOLDS = 100_000;
 export const SLOT_MINUTES = [5, 15, 30, 60] as const;
 

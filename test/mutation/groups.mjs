@@ -19,13 +19,23 @@ export const GROUPS = {
   "key-release": [
     {
       sources: ["gateway/authority/"],
-      tests: ["test/gateway/authority/", "test/gateway/supplier/closing.test.ts"],
+      tests: [
+        "test/gateway/authority/",
+        "test/gateway/grid/",
+        "test/device/home/omissions.test.ts",
+        "test/gateway/supplier/closing.test.ts",
+      ],
     },
   ],
   home: [
     {
       sources: ["device/home/"],
-      tests: ["test/device/home/", "test/gateway/supplier/closing.test.ts", "test/hil-sim/missing-inputs.test.ts"],
+      tests: [
+        "test/device/home/",
+        "test/gateway/supplier/",
+        "test/gateway/authority/bulletin-checks.test.ts",
+        "test/hil-sim/missing-inputs.test.ts",
+      ],
     },
   ],
 };

@@ -7,6 +7,6 @@ export type BillStatus = (typeof BILL_STATUSES)[number];
 export function billStatus(bill: BillRecord | undefined): BillStatus {
   if (!bill) return "none";
   if (bill.accepted === null) return "checking";
-  if (!bill.accepted) return "disputed";
+  if (!bill.accepted || bill.sameBulletins === false) return "disputed";
   return bill.amount === null ? "deferred" : "accepted";
 }

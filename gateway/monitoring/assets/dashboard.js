@@ -12,6 +12,7 @@ const SLOT_KINDS = {
   aborted: "aborted",
 };
 const PRICES = { trading: "Trading", retail: "Retail", feedIn: "Feed-in" };
+const FAILED_CHECKS = ["deviations-differ", "flags-differ", "bids-differ", "aborted"];
 const WITHHELD = {
   "few-customers": "Amounts are not shown: a supplier has so few customers that they could give one away.",
   unbalanced: "Amounts are not shown: what is left unexplained could be one household's money.",
@@ -159,8 +160,7 @@ function showSuppliers({ roles, settlement }, when) {
     .filter(({ role }) => role.startsWith("supplier-"))
     .map(({ role, name, meters, checks }) => {
       const { audit } = settlement?.suppliers.find((supplier) => supplier.role === role) ?? {};
-      const failed =
-        checks && checks.checks["deviations-differ"] + checks.checks["flags-differ"] + checks.checks.aborted;
+      const failed = checks && total(FAILED_CHECKS.map((status) => checks.checks[status] ?? 0));
       return [
         element("bdi", { title: `${role}: ${name}` }, name),
         meters ? marked("warning", meters.offline, outOf(meters.online, meterCount(meters))) : "–",
@@ -176,15 +176,17 @@ function showSuppliers({ roles, settlement }, when) {
 
 function showSettlement({ settlement, roles }) {
   if (!settlement) return fill(byId("settlement"));
-  const { revision, balanced, withheld, transfers, gaps } = settlement;
+  const { revision, balanced, verdict, withheld, transfers, gaps } = settlement;
   const nameOf = (party) => element("bdi", roles.find(({ role }) => role === party)?.name ?? party);
   const payments = transfers?.map(({ from, to, amount }) => [nameOf(from), nameOf(to), money(amount)]);
   const gapNotes = Object.entries(gaps)
     .filter(([, count]) => count > 0)
     .map(([gap, count]) => `${gap.replace("Slots", " slots")}: ${number(count)}`);
+  const state =
+    verdict === "failed" ? ["critical", "failed"] : balanced ? ["good", "balanced"] : ["warning", "not balanced"];
   fill(
     byId("settlement"),
-    element("h2", "Settlement ", balanced ? badge("good", "balanced") : badge("warning", "not balanced")),
+    element("h2", "Settlement ", badge(...state)),
     withheld ? note(WITHHELD[withheld]) : table(["From", "To", "Amount"], payments, 2),
     revision > 1 && note(`Revision ${revision}, after a late report. It replaces the earlier transfers.`),
     gapNotes.length > 0 && note(`Gaps in the period, ${gapNotes.join("; ")}.`),

@@ -1,10 +1,11 @@
 import type { Header } from "../../../shared/frames/envelope.js";
 import { isoTime } from "../../../shared/iso-time.js";
 import { plural } from "../../../shared/tables/text.js";
+import { FAILED_CHECKS } from "../../supplier/deviation-checks.js";
 import type { Supplier } from "../../supplier/supplier.js";
 import type { Outlet, Probe } from "./probe.js";
 
-const CLOSING_FRAMES = new Set(["keys", "verdict", "opening", "check", "abandoned"]);
+const CLOSING_FRAMES = new Set(["keys", "verdict", "opening", "check", "bid-check-result", "abandoned"]);
 /** Counting reads every bill of the period, so it then rests for this many times as long as it took. */
 const REST_FACTOR = 50;
 
@@ -32,10 +33,19 @@ export class ChecksProbe implements Probe {
     this.restUntilMs = startMs + REST_FACTOR * (performance.now() - startMs);
     if (!closed) return;
 
-    const checks = { passed: 0, pending: 0, "too-few-slots": 0, aborted: 0, "deviations-differ": 0, "flags-differ": 0 };
+    const checks = {
+      passed: 0,
+      pending: 0,
+      "too-few-slots": 0,
+      aborted: 0,
+      "deviations-differ": 0,
+      "flags-differ": 0,
+      "bids-differ": 0,
+    };
     for (const bill of closed.bills) checks[bill.check]++;
     const answered = (accepted: boolean): number => closed.bills.filter((bill) => bill.accepted === accepted).length;
-    const [disputed, failed] = [answered(false), checks["deviations-differ"] + checks["flags-differ"] + checks.aborted];
+    const disputed = answered(false);
+    const failed = closed.bills.filter((bill) => FAILED_CHECKS.includes(bill.check)).length;
     this.pendingBefore = checks.pending > 0 ? closed.period.endSlot : 0;
     this.outlet.publisher.set("checks", {
       start: isoTime(this.role.calendar.startMs(closed.period.firstSlot)),

@@ -42,6 +42,8 @@ export class SettlementProbe implements Probe {
     const [failed, incomplete] = [audited("mismatch"), audited("missing-statements", "aborted", "no-report")];
     this.outlet.publisher.set("settlement", document);
     this.outlet.alarms.set("audit-failed", failed && `The capital is not what the customers state: ${failed}.`);
+    const missingMoney = "More money is unexplained than the period's gaps can account for. Pay no transfer yet.";
+    this.outlet.alarms.set("settlement-failed", settlement.verdict === "failed" && missingMoney);
     this.outlet.alarms.set("audit-incomplete", incomplete && `The audit could not be finished: ${incomplete}.`);
   }
 
@@ -58,6 +60,7 @@ export class SettlementProbe implements Probe {
       end: isoTime(this.role.calendar.startMs(settlement.endSlot)),
       revision: settlement.revision,
       balanced: settlement.unexplained === 0n,
+      verdict: settlement.verdict,
       withheld,
       suppliers: settlement.suppliers.map(({ supplier, audit, missing, capital }) => ({
         role: party(supplier),

@@ -13,7 +13,13 @@ const FAILURE_MS = 2 * MINUTE_MS;
 const DROP_MS = 10 * MINUTE_MS;
 const INCIDENT_MS = 60 * MINUTE_MS;
 /** Bills are lost, or a role breaks the rules, and no other critical alarm says so. */
-const GRAVE_INCIDENTS = new Set(["key-does-not-fit", "overlapping-key", "forged-figures", "totals-differ"]);
+const GRAVE_INCIDENTS = new Set([
+  "key-does-not-fit",
+  "overlapping-key",
+  "forged-figures",
+  "totals-differ",
+  "bulletins-differ",
+]);
 
 /** Counts and logs one role's events, and keeps an alarm up until its events have stopped for a while. */
 export class Tally {

@@ -65,18 +65,6 @@ test("one server's altered or withheld flags and sums change nothing", async () 
   expect(failing(result, "verified")).toEqual([]);
 });
 
-test("flags that the servers never prove are waived and reported, not guessed", async () => {
-  const data = smallMarket(2);
-  const simulation = await startMarket(data, { deadlines: { readingsSeconds: 600 } });
-  for (const server of ["server-1", "server-2"])
-    rewriteSends(simulation.roles.get(server).endpoint, "flags", () => undefined);
-  const [result] = await finish(simulation);
-  expect(amountsOf(result)).toEqual(clearBills(data, { aborted: () => true }).amounts);
-  expect(failing(result, "accepted")).toEqual([]);
-  expect(result.settlement.waivedSlots).toBeGreaterThan(0);
-  expect(incidentsOf(result)).toEqual(["flags-unproven supplier-1", "flags-unproven supplier-2"]);
-});
-
 test("a zone's balance comes with the slot only for a crowd, and the rest at the close", async () => {
   const data = smallMarket(2, 12);
   const simulation = await startMarket(data, { minCrowd: 3 });
@@ -145,4 +133,11 @@ test("under open, a deviation told after the weights are known is ignored", asyn
   send("supplier-1", "deviation", FIRST_SLOT, 0n);
   await simulation.settle();
   expect(simulation.suppliers[0].store.row("SELECT count(*) FROM deviations")).toEqual([0]);
+});
+
+test("the weights' seed is new for each supplier and period", async () => {
+  const simulation = await startMarket(smallMarket(4), { period: 2 });
+  await finish(simulation);
+  const seeds = simulation.households.slice(0, 2).flatMap(({ home }) => home.bills().map(({ seed }) => seed.join()));
+  expect(new Set(seeds).size).toBe(4);
 });

@@ -21,6 +21,7 @@ const EXPECTED = {
   "home-shares-disagree": [["rejected home-2"], inItsSlot("shares")],
   "home-false-comparison": [["flags-differ home-2"]],
   "home-false-role": [["false-role home-2", "absent home-2"], inItsSlot("bid")],
+  "home-false-masked-bid": [["bids-differ home-2"], HONEST],
   "home-bids-late": [["late-bid home-2", "absent home-2"], inItsSlot("bid")],
   "home-silent": [["absent home-2"], inItsSlot("shares")],
   "home-forges-meter": [["unexpected-frame home-2", "forged null"], HONEST],
@@ -30,12 +31,13 @@ const EXPECTED = {
   "supplier-single-slot": [["too-few-slots supplier-2"], HONEST],
   "supplier-overlapping-keys": [["overlapping-key supplier-2"], HONEST],
   "supplier-foreign-customer": [["not-a-customer supplier-2"], HONEST],
+  "market-splits-bulletins": [["bulletins-differ market"], HONEST],
   "server-tampers": [["abort null"], HONEST],
   "server-keeps-tampering": [["abort null", "slot-aborted null"], { aborted: (s) => s === 0 }],
   "outsider-replays": [["replayed null"], HONEST],
   "outsider-alters": [["forged null"], HONEST],
 };
-const HARMLESS = /forges|single-slot|overlapping|foreign|server-tampers|outsider/;
+const HARMLESS = /forges|single-slot|overlapping|foreign|market|server-tampers|outsider/;
 
 async function cheat(kind, data, settings = {}, extensions = []) {
   const cheating = new Cheating(kind);
@@ -45,7 +47,9 @@ async function cheat(kind, data, settings = {}, extensions = []) {
 }
 
 const under = (settings, pattern) =>
-  CHEAT_KINDS.filter((kind) => pattern.test(kind)).map((kind) => [kind, Object.values(settings)[0], settings]);
+  Object.keys(EXPECTED)
+    .filter((kind) => pattern.test(kind))
+    .map((kind) => [kind, Object.values(settings)[0], settings]);
 
 test.each([
   ...under({ compare: "mpc" }, /^(?!home-false-comparison)/),

@@ -53,16 +53,23 @@ export function drawBill({ shown: { id, statement }, bills, currency }, exact) {
   fill(byId("saving"), table(["", costHeading], comparison), basis);
 }
 
-function verdict({ status, supplier, billed, computed }) {
+function verdict({ status, supplier, billed, computed, objections, omittedSlots }) {
   const [tone, label] = STATUSES[status];
-  const dispute = computed
-    ? `${supplier} billed ${signed(billed.exact)}, but your home computes ${signed(computed.exact)}, as below.`
-    : `${supplier} billed slots that it cannot bill.`;
+  const reasons = {
+    "wrong-bill": computed
+      ? `${supplier} billed ${signed(billed.exact)}, but your home computes ${signed(computed.exact)}, as below.`
+      : `${supplier} billed slots that it cannot bill.`,
+    "unproven-waiver": `${supplier} left out your share of a surplus or shortage, with no proof that it had to.`,
+    "slots-omitted": `${supplier} has left readings off two bills in a row.`,
+    "bulletins-differ": "The market gave the key authority other prices than your home, which can expose readings.",
+  };
+  const dispute = objections.map((objection) => reasons[objection]).join(" ");
+  const omitted = omittedSlots > 0 ? ` It lacks ${plural(omittedSlots, "slot")}, due on the next bill.` : "";
   const text = {
     checking: `The bill from ${supplier} waits for a reading or a price.`,
-    accepted: `The bill from ${supplier} equals your home's own sum exactly.`,
+    accepted: `The bill from ${supplier} equals your home's own sum exactly.${omitted}`,
     deferred: "Too few slots to bill privately. They go on the next bill.",
-    disputed: `${dispute} Your home has sent its dispute; take it up with the supplier.`,
+    disputed: `${dispute} Your home has sent its dispute; take it up with the ${objections.includes("bulletins-differ") ? "market's operator" : "supplier"}.`,
   }[status];
   return element("p", element(`span.badge.${tone}`, label), ` ${text}`);
 }

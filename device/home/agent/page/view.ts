@@ -6,6 +6,7 @@ import { Calendar, slotTime } from "../../../../shared/market/calendar.js";
 import { DAY_MS } from "../../../../shared/tables/date-spellings.js";
 import { writeCsv } from "../../../../shared/tables/write.js";
 import type { Home } from "../../home.js";
+import { objectionsTo } from "../../objections.js";
 import type { BillRecord, SlotRecord } from "../../state.js";
 import type { Bidder } from "../bids/bidder.js";
 import { billStatus } from "../bill-status.js";
@@ -115,6 +116,8 @@ export class View {
       startMs: this.calendar.startMs(bill.period),
       endMs: this.calendar.startMs(this.calendar.periodOf(bill.period).endSlot),
       status: billStatus(bill),
+      objections: objectionsTo(bill),
+      omittedSlots: bill.omitted.size,
       billed: costOf(bill.amount ?? 0n),
       computed: bill.computed === null ? null : costOf(bill.computed),
     };

@@ -1,0 +1,84 @@
+import type { z } from "zod";
+import { numberOf, supplierAddress } from "../../shared/frames/address.js";
+import type { Handlers, Outcome } from "../../shared/frames/endpoint.js";
+import type { Header } from "../../shared/frames/envelope.js";
+import { Refusal } from "../../shared/frames/events.js";
+import { keyReportSchema } from "../../shared/frames/messages.js";
+import { idSet } from "../../shared/frames/wire.js";
+import { IdSet } from "../../shared/id-set.js";
+import type { Period } from "../../shared/market/calendar.js";
+import { homeSince, slotsWith, termAt, wasCustomer, type Member } from "../../shared/market/member.js";
+import type { GatewayRole } from "../host/role.js";
+import type { Table } from "../host/store.js";
+
+/** Which slots have gone into a bill's key. It is the count of a supplier's gaps that does not rest on its word. */
+export class ReleasedSlots {
+  private readonly released: Table<IdSet>;
+  private readonly reports: Table<z.output<typeof keyReportSchema>>;
+
+  constructor(
+    private readonly role: GatewayRole,
+    /** Whether keys for the period may have gone out without a report being kept. */
+    private readonly isUnrecorded: (supplier: number, period: number) => boolean,
+  ) {
+    this.released = role.store.table("released_slots", ["household"], idSet);
+    this.reports = role.store.table("key_reports", ["supplier", "period"], keyReportSchema);
+  }
+
+  handlers(): Handlers {
+    return {
+      "key-report-request": ({ from, slot: period, part: supplier }) => {
+        const report = this.reports.get([supplier, period]) ?? null;
+        if (!report && !this.isUnrecorded(supplier, period)) return "early";
+        this.role.endpoint.send(from, "key-report", period, report, supplier);
+        return "stored";
+      },
+      objection: (header, slots) => this.takeObjection(header, slots),
+    };
+  }
+
+  of(household: number): IdSet {
+    return this.released.get([household]) ?? IdSet.EMPTY;
+  }
+
+  /** Notes the slots in a period's keys, by household. */
+  record(supplier: number, period: Period, opened: Map<number, IdSet>): void {
+    const leavers: number[] = [];
+    const gaps = this.role.roster.all().flatMap((member) => {
+      const { household } = member;
+      const [own, slots] = [slotsWith(member, supplier, period), opened.get(household) ?? IdSet.EMPTY];
+      if (own.size === 0 && (slots.size > 0 || this.isOwedBill(member, supplier, period))) leavers.push(household);
+      if (slots.size > 0) this.released.put([household], slots.union(this.of(household)));
+      const [unbilled, late] = [own.without(slots), slots.without(own)];
+      return unbilled.size + late.size > 0 ? { household, unbilled, late } : [];
+    });
+    this.reports.put([supplier, period.firstSlot], { leavers: IdSet.of(leavers), gaps });
+  }
+
+  /** It left as the period began, with slots unbilled, and still has the home that can answer for them. */
+  private isOwedBill(member: Member, supplier: number, { firstSlot, endSlot }: Period): boolean {
+    if (firstSlot === this.role.market.firstSlot) return false;
+    const last = slotsWith(member, supplier, this.role.calendar.periodOf(firstSlot - 1));
+    if (last.size === 0 || !termAt(member, endSlot - 1)!.homeKey || homeSince(member, Infinity) >= firstSlot)
+      return false;
+    return last.without(this.of(member.household)).size > 0;
+  }
+
+  private takeObjection({ from, slot, part: supplier }: Header, slots: IdSet): Outcome {
+    const period = this.role.periodNamedBy({ slot });
+    const member = this.role.roster.get(numberOf(from))!;
+    if (!wasCustomer(member, supplier, period.endSlot))
+      throw new Refusal("not-a-customer", "objects to another's supplier");
+    const earlier = slots.intersection(IdSet.range(member.terms[0]!.firstSlot, period.firstSlot));
+    const [first] = earlier.without(this.of(member.household));
+    const borneOut =
+      first !== undefined && termAt(member, first)!.supplier === supplier && this.reports.has([supplier, slot]);
+    this.role.recordIncident({
+      kind: "slots-omitted",
+      party: borneOut ? supplierAddress(supplier) : this.role.self,
+      slot,
+      detail: `${from} objects that two bills of ${supplierAddress(supplier)} have left out ${slots.size} of its slots`,
+    });
+    return "stored";
+  }
+}

@@ -1,0 +1,71 @@
+import { expect, test } from "vitest";
+import { Cheating } from "../../../hil-sim/cheats/cheating.js";
+import { holdBack, rewriteSends } from "../../../hil-sim/cheats/rewrite.js";
+import { IdSet } from "../../../shared/id-set.js";
+import { finish, FIRST_SLOT, incidentsOf, smallMarket, startMarket } from "../../markets.js";
+
+const summary = ({ home }) =>
+  home.bills().map(({ accepted, omitted, overdue }) => [accepted, omitted.size, overdue.size]);
+
+test("a home counts the slots that a bill leaves out, and objects once if the next lacks them too", async () => {
+  const cheating = new Cheating("supplier-omits-slots");
+  const simulation = await startMarket(smallMarket(6), { period: 2 }, { extensions: [cheating] });
+  const periods = await finish(simulation);
+  expect(summary(simulation.households[1])).toEqual([
+    [true, 1, 0],
+    [false, 1, 1],
+    [true, 1, 0],
+  ]);
+  expect(periods[0].settlement.unbilledSlots).toBe(1);
+  expect(incidentsOf(periods[1])).toEqual(["bill-disputed supplier-2", "slots-omitted supplier-2"]);
+  expect(cheating.result()).toMatchObject({ outcome: "caught", wronglyBlamed: [] });
+});
+
+test("it does not object to empty bills while the slots are too few for one", async () => {
+  const simulation = await startMarket(smallMarket(3), { period: 1, minSlots: 3 });
+  await finish(simulation);
+  expect(summary(simulation.households[0])).toEqual([
+    [true, 1, 0],
+    [true, 2, 0],
+    [true, 0, 0],
+  ]);
+});
+
+test("nor when it gets two bills at once, and cannot tell when the supplier had the reading", async () => {
+  const isEarly = () => simulation.nowMs < simulation.calendar.startMs(FIRST_SLOT + 5);
+  const held = ({ from, to, kind, slot }) =>
+    (from === "meter-1" && kind === "reading" && slot === FIRST_SLOT && isEarly()) ||
+    (to === "home-1" && kind === "bill" && isEarly());
+  const settings = { period: 2, minSlots: 1, deadlines: { readingsSeconds: 60 } };
+  const simulation = await startMarket(smallMarket(6), settings, { wrapLink: (_, link) => holdBack(link, held) });
+  await finish(simulation);
+  expect(summary(simulation.households[0])).toEqual([
+    [true, 1, 0],
+    [true, 1, 0],
+    [true, 0, 0],
+  ]);
+});
+
+test("an objection that the authority's record does not bear out is not held against the supplier", async () => {
+  const simulation = await startMarket(smallMarket(4), { period: 2 });
+  await finish(simulation);
+  const { endpoint } = simulation.households[0].home;
+  endpoint.send("authority", "objection", FIRST_SLOT + 2, IdSet.range(0, FIRST_SLOT + 99), 1);
+  endpoint.send("authority", "objection", FIRST_SLOT + 2, IdSet.of([FIRST_SLOT]), 2);
+  await simulation.settle();
+  expect(simulation.authority.incidents().map(({ kind, party }) => `${kind} ${party}`)).toEqual([
+    "slots-omitted authority",
+    "not-a-customer home-1",
+  ]);
+});
+
+test("a bid's blinding differs from market to market, under one key", async () => {
+  const commitments = [];
+  for (let market = 0; market < 2; market++) {
+    const [household] = (await startMarket(smallMarket(3))).households;
+    household.home.context.secretKey = new Uint8Array(32).fill(9);
+    rewriteSends(household.home.endpoint, "bid", (bid) => void commitments.push(bid.commitment));
+    household.home.bid(FIRST_SLOT + 2, 5);
+  }
+  expect(commitments[0]).not.toEqual(commitments[1]);
+});
