@@ -1,32 +1,46 @@
 // Source files, and the quick tests that should notice a change in them, likeliest first.
 // A path that ends in a slash stands for the files directly in that folder.
 const SPDZ_ONLINE = ["archive", "arithmetic", "engine", "inputs", "lot", "openings", "outputs", "rounds"];
+const serverTests = (...names) => names.map((name) => `test/gateway/server/${name}.test.ts`);
 
 export const GROUPS = {
   engines: [
-    { sources: ["gateway/server/engine/"], tests: ["test/gateway/server/"] },
+    {
+      sources: ["gateway/server/engine/"],
+      tests: serverTests("vetoes", "replicated", "computation", "selective-failure", "cheating-server"),
+    },
     {
       sources: SPDZ_ONLINE.map((name) => `gateway/server/spdz/${name}.ts`),
-      tests: ["engine", "rounds", "market"].map((name) => `test/gateway/server/spdz/${name}.test.ts`),
+      tests: serverTests("spdz/rounds", "spdz/engine", "spdz/archive-key", "computation", "spdz/market"),
     },
   ],
   screening: [
     {
       sources: ["gateway/server/screening.ts", "gateway/server/slot-computation.ts"],
-      tests: ["test/gateway/server/", "test/hil-sim/missing-inputs.test.ts"],
+      tests: [...serverTests("vetoes", "computation", "crowds"), "test/hil-sim/missing-inputs.test.ts"],
     },
   ],
   "key-release": [
     {
       sources: ["gateway/authority/"],
       tests: [
+        "test/gateway/authority/guards.test.ts",
+        "test/gateway/authority/key-release.test.ts",
         "test/gateway/authority/",
-        "test/gateway/grid/",
         "test/device/home/omissions.test.ts",
+        "test/gateway/grid/",
         "test/gateway/supplier/closing.test.ts",
       ],
     },
   ],
+  gaps: [
+    { sources: ["gateway/grid/allowance.ts"], tests: ["test/gateway/grid/"] },
+    {
+      sources: ["gateway/server/flag-parts.ts", "shared/frames/waivers.ts"],
+      tests: [...serverTests("flag-parts"), "test/gateway/supplier/waivers.test.ts"],
+    },
+  ],
+  supplier: [{ sources: ["gateway/supplier/deviation-checks.ts"], tests: ["test/gateway/supplier/closing.test.ts"] }],
   home: [
     {
       sources: ["device/home/"],

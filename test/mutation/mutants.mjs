@@ -61,6 +61,26 @@ export function applyMutant(source, { start, before, after }) {
   return source.slice(0, start) + after + source.slice(start + before.length);
 }
 
+/** The source with all of `mutants` in it, each behind a switch that `setup.ts` throws by its `id`. */
+export function withSwitches(source, mutants) {
+  const pending = mutants.toSorted((a, b) => a.start - b.start || b.before.length - a.before.length);
+  const rewrite = (from, to) => {
+    let text = "";
+    while (pending[0]?.start < to) {
+      const { id, kind, start, before, after } = pending.shift();
+      text += source.slice(from, start);
+      from = start + before.length;
+      const original = rewrite(start, from);
+      if (after === ";") text += `{ if (!isMutant(${id})) ${original} }`;
+      // Only a test in which the condition holds can notice that it is false.
+      else if (kind === "condition") text += `((${original}) && !isMutant(${id}))`;
+      else text += `(isMutant(${id}) ? (${after}) : (${original}))`;
+    }
+    return text + source.slice(from, to);
+  };
+  return rewrite(0, source.length);
+}
+
 const parse = (source) => parseSync(source, { syntax: "typescript", target: "es2022" });
 
 /** A mutant that does not parse would count as killed, whatever the tests. */

@@ -1,11 +1,11 @@
-// Runs one trial of `npm run mutate`. The mutant is swapped in as the module loads, so the checkout never changes.
-import { readFileSync, writeFileSync } from "node:fs";
+// Runs one trial of `npm run mutate`. The mutants are swapped in as a module loads, so the checkout never changes.
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { defineConfig } from "vitest/config";
 import { BaseSequencer } from "vitest/node";
 import base from "../../vitest.config.js";
 
-const { tests, file, code, loadedNote } = JSON.parse(readFileSync(process.env.MUTATION_TRIAL, "utf8"));
+const { tests, code } = JSON.parse(readFileSync(process.env.MUTATION_TRIAL, "utf8"));
 
 class InGivenOrder extends BaseSequencer {
   async sort(files) {
@@ -20,12 +20,19 @@ export default defineConfig({
     {
       name: "mutant",
       enforce: "pre",
-      load(id) {
-        if (id !== file) return null;
-        writeFileSync(loadedNote, "");
-        return code;
-      },
+      load: (id) => code[id],
     },
   ],
-  test: { ...base.test, include: tests, bail: 1, maxWorkers: 1, cache: false, sequence: { sequencer: InGivenOrder } },
+  test: {
+    ...base.test,
+    setupFiles: [...base.test.setupFiles, "test/mutation/setup.ts"],
+    hookTimeout: 0,
+    // Mutants cause them.
+    dangerouslyIgnoreUnhandledErrors: true,
+    include: tests,
+    bail: 1,
+    maxWorkers: 1,
+    cache: false,
+    sequence: { sequencer: InGivenOrder },
+  },
 });
