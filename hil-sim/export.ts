@@ -24,7 +24,7 @@ export function writeResults(
   const number = (value: string | number | null): { number: string } | string =>
     value === null ? "" : { number: String(value) };
   const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
-  const { transfers, ...figures } = settlement;
+  const { transfers, verdict, ...figures } = settlement;
   const files = {
     "bills.json": json({ period, bills }),
     "settlement.json": json({ period, suppliers, settlement, incidents }),
@@ -54,6 +54,7 @@ export function writeResults(
           number(amount),
         ]),
         ...Object.entries(figures).map(([item, value]) => [item, "", "", number(value)]),
+        ["verdict", "", "", verdict],
       ],
     ),
   };

@@ -10,6 +10,7 @@ import { IdSet } from "../../shared/id-set.js";
 import type { Clock } from "../../shared/links/link.js";
 import type { Calendar, Period } from "../../shared/market/calendar.js";
 import type { MarketInfo } from "../../shared/market/info.js";
+import type { Member } from "../../shared/market/member.js";
 import { checkBill, findOmissions, forgetSettledSlots, takeOpening } from "./closing.js";
 import { incidentOf, objectionsTo, type Objection } from "./objections.js";
 import type { BillRecord, HomeState, Ledger, SlotRecord } from "./state.js";
@@ -74,6 +75,16 @@ export class BillChecker {
     return "stored";
   }
 
+  /** The supplier drops a revoked meter's frames at once, and the home goes on taking them for up to two slots. */
+  excuseRevokedMeters({ terms }: Member): void {
+    const ledger = this.home.changed();
+    const until = this.home.calendar.slotAt(this.home.clock()) + 3;
+    terms.forEach(({ firstSlot, meterKey }, index) => {
+      const slots = IdSet.range(firstSlot, terms[index + 1]?.firstSlot ?? until);
+      if (!meterKey) ledger.excusedSlots = ledger.excusedSlots.union(slots);
+    });
+  }
+
   advance(): void {
     const { calendar, clock, state } = this.home;
     for (const bill of this.waiting) {
@@ -92,9 +103,9 @@ export class BillChecker {
     if (!check) return;
     const ledger = this.home.changed();
     if (check.computed !== null) ledger.billedSlots = ledger.billedSlots.union(bill.slots);
-    Object.assign(bill, findOmissions(state, bill, period, minSlots));
+    Object.assign(bill, findOmissions(state, bill, period, minSlots, this.checkedFrom()));
     [bill.computed, bill.checkedSlot] = [check.computed, calendar.slotAt(clock())];
-    ledger.objectedSlots = ledger.objectedSlots.union(bill.overdue);
+    ledger.excusedSlots = ledger.excusedSlots.union(bill.overdue);
     const objections = objectionsTo({ ...bill, accepted: false });
     bill.accepted = objections.length === 0;
 

@@ -6,6 +6,7 @@ import { bigintFromBytes } from "../../shared/crypto/ring.js";
 import { slotWeight } from "../../shared/crypto/weights.js";
 import { IdSet } from "../../shared/id-set.js";
 import type { Period } from "../../shared/market/calendar.js";
+import { grantFor } from "./grants.js";
 import { ownAmounts } from "./own-bill.js";
 import type { BillRecord, HomeState, SlotRecord } from "./state.js";
 
@@ -39,31 +40,33 @@ export function checkBill(state: HomeState, bill: BillRecord, period: Period, mi
 }
 
 /**
- * The slots that a bill leaves out, once its own count as billed. One bill may lack a slot whose meter frame was late.
- * The next may not, unless it is empty because all that is overdue would still be too few slots for a bill.
+ * The slots before the period's end that are on none of the supplier's bills. One bill may lack a slot whose meter frame
+ * was late. The next may not, unless it is empty: because the slots are too few, or as the last before a change of supplier.
  */
 export function findOmissions(
   state: HomeState,
   bill: BillRecord,
   period: Period,
   minSlots: number,
+  checkedFrom: number,
 ): Pick<BillRecord, "omitted" | "overdue"> {
-  const { bills, billedSlots, objectedSlots } = state.ledger;
-  const read = state
-    .slots()
-    .filter(({ slot, supplier, reading }) => reading && supplier === bill.supplier && slot < period.endSlot);
-  const omitted = IdSet.of(read.map(({ slot }) => slot)).without(billedSlots);
+  const { ledger } = state;
+  const bills = ledger.bills.filter(({ supplier }) => supplier === bill.supplier);
+  const named = bills.reduce((all, { slots }) => all.union(slots), ledger.billedSlots);
+  const read = state.slots().filter(({ supplier, reading }) => reading && supplier === bill.supplier);
+  const omitted = IdSet.of(read.map(({ slot }) => slot))
+    .intersection(IdSet.range(checkedFrom, period.endSlot))
+    .without(named);
   // A home that checks two bills after an outage cannot tell when the supplier had the readings.
   const earlier = bills.findLast(
-    (other) =>
-      other.supplier === bill.supplier &&
-      other.period < bill.period &&
-      other.accepted !== null &&
-      other.checkedSlot < period.endSlot,
+    (other) => other.period < bill.period && other.accepted !== null && other.checkedSlot < period.endSlot,
   );
   const again = omitted.intersection(earlier?.omitted ?? IdSet.EMPTY);
-  const mayWait = bill.slots.size === 0 && again.size < minSlots;
-  return { omitted, overdue: mayWait ? IdSet.EMPTY : again.without(objectedSlots) };
+  const [stayed, stays] = [period.endSlot - 1, period.endSlot].map(
+    (slot) => (grantFor(ledger, slot)?.supplier ?? bill.supplier) === bill.supplier,
+  );
+  const mayWait = bill.slots.size === 0 && (again.size < minSlots || (stayed && !stays));
+  return { omitted, overdue: mayWait ? IdSet.EMPTY : again.without(ledger.excusedSlots) };
 }
 
 /**

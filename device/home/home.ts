@@ -153,7 +153,9 @@ export class Home {
     return {
       enrolment: (_, members) => {
         const own = members.find((member) => member.household === this.context.household);
-        if (own) Object.assign(this.changed(), { zone: own.zone, sinceSlot: homeSince(own, Infinity) });
+        if (!own) return "stored";
+        Object.assign(this.changed(), { zone: own.zone, sinceSlot: homeSince(own, Infinity) });
+        this.checker.excuseRevokedMeters(own);
         return "stored";
       },
       grant: (_, grant) => storedIf(addGrant(this.changed(), grant)),

@@ -58,7 +58,8 @@ const ledgerSchema = z.object({
   sinceSlot: count,
   bills: z.array(billRecordSchema),
   billedSlots: idSet,
-  objectedSlots: idSet.default(IdSet.EMPTY),
+  /** Unbilled slots not to object to: the home has done so once, or their meter was revoked. */
+  excusedSlots: idSet.default(IdSet.EMPTY),
   /** By supplier: blindings summed over too few slots to open yet, and the first slot that is in no such sum. */
   openings: z.array(z.object({ supplier: count, slots: count, blinding: bytes(32), untilSlot: count })),
   /** Slots before this one have been billed, checked and forgotten. */
@@ -148,7 +149,7 @@ export class HomeState {
         sinceSlot: 0,
         bills: [],
         billedSlots: IdSet.EMPTY,
-        objectedSlots: IdSet.EMPTY,
+        excusedSlots: IdSet.EMPTY,
         openings: [],
         forgottenUntil: 0,
         outbox: [],

@@ -22,6 +22,7 @@ import { BidChecks } from "./bid-checks.js";
 import { BulletinChecks } from "./bulletin-checks.js";
 import { KeyRelease } from "./key-release.js";
 import { allowedRoles, GRANT_LEAD_MS, PadVault, SPELT_OUT_SLOTS, type Device, type Issue } from "./pad-vault.js";
+import { ReleasedSlots } from "./released-slots.js";
 import { RestoreFence } from "./restore-fence.js";
 
 /** A household as it asks to join. It makes its own keys; the authority sees only their public halves. */
@@ -40,9 +41,14 @@ const DEVICES = { meter: meterAddress, home: homeAddress };
 export class Authority extends GatewayRole {
   private readonly vault = new PadVault(this.store, this.market.settings);
   private readonly fence = new RestoreFence(this.store);
-  private readonly bulletinChecks = new BulletinChecks(this, this.fence);
+  private readonly released = new ReleasedSlots(
+    this,
+    (supplier, period): boolean =>
+      this.release.hasAnswered(supplier, period) || this.calendar.periodOf(period).endSlot <= this.fence.slotsUntil,
+  );
+  private readonly bulletinChecks = new BulletinChecks(this, this.fence, this.released);
   private readonly bidChecks = new BidChecks(this, this.vault, this.fence);
-  private readonly release = new KeyRelease(this, this.vault, this.fence, this.bulletinChecks);
+  private readonly release = new KeyRelease(this, this.vault, this.fence, this.released, this.bulletinChecks);
   private readonly tagSecret = this.secretWith(MARKET, "role-tags");
   /** A revoked key that came back would make its old role tags and bids count under new pads. */
   private readonly revoked = this.store.table("revoked_keys", ["key"], z.null());
@@ -135,6 +141,7 @@ export class Authority extends GatewayRole {
   protected handlers(): Handlers {
     return {
       ...this.release.handlers(),
+      ...this.released.handlers(),
       ...this.bulletinChecks.handlers(),
       ...this.bidChecks.handlers(),
       "enrolment-request": ({ from }) => {

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { tariffOf } from "../../shared/billing/amounts.js";
 import { equalBytes } from "../../shared/bytes.js";
+import { getOrCreate } from "../../shared/collections.js";
 import { tariffDigest } from "../../shared/crypto/tariff-digest.js";
 import { MARKET, numberOf } from "../../shared/frames/address.js";
 import type { Handlers, Outcome } from "../../shared/frames/endpoint.js";
@@ -9,11 +10,12 @@ import { Refusal } from "../../shared/frames/events.js";
 import type { Body } from "../../shared/frames/messages.js";
 import { slotFactsSchema } from "../../shared/frames/publications.js";
 import { pack } from "../../shared/frames/wire.js";
-import type { IdSet } from "../../shared/id-set.js";
+import { IdSet } from "../../shared/id-set.js";
 import type { Period } from "../../shared/market/calendar.js";
 import { MAX_KEY_SLOTS } from "../../shared/market/settings.js";
 import type { GatewayRole } from "../host/role.js";
 import type { Table } from "../host/store.js";
+import type { ReleasedSlots } from "./released-slots.js";
 import type { RestoreFence } from "./restore-fence.js";
 
 const DIGESTS_KEPT = 256;
@@ -24,13 +26,16 @@ const DIGESTS_KEPT = 256;
  */
 export class BulletinChecks {
   private readonly copied: Table<null>;
+  private readonly answered: Table<null>;
   /** Most homes of a zone ask about the same slots. */
   private readonly digests = new Map<string, Uint8Array>();
 
   constructor(
     private readonly role: GatewayRole,
     private readonly fence: RestoreFence,
+    private readonly released: ReleasedSlots,
   ) {
+    this.answered = role.store.table("tariff_checks", ["period", "supplier", "household"], z.null());
     this.copied = role.store.table("bulletins_copied", ["slot"], z.null());
   }
 
@@ -53,38 +58,47 @@ export class BulletinChecks {
     const { slot } = copy;
     if (!this.copied.add([slot], null)) return "duplicate";
     const own = this.role.facts.get([slot]);
-    if (own && !equalBytes(pack(slotFactsSchema, own), pack(slotFactsSchema, copy))) {
-      const detail = "signed two bulletins for this slot; keys follow the one that the grid operator got";
-      this.role.recordIncident({ kind: "bulletins-differ", party: MARKET, slot, detail });
-      this.digests.clear();
-    }
-    this.role.facts.put([slot], copy);
+    if (!own) this.role.facts.put([slot], copy);
+    if (!own || equalBytes(pack(slotFactsSchema, own), pack(slotFactsSchema, copy))) return "stored";
+    // Homes must be answered from the bulletin that the keys were made from.
+    const isKeyed = this.released.isKeyed(slot);
+    const outcome = isKeyed
+      ? "keys were made from the other before the grid operator's came"
+      : "keys follow the one that the grid operator got";
+    this.role.recordIncident({
+      kind: "bulletins-differ",
+      party: MARKET,
+      slot,
+      detail: `signed two bulletins for this slot; ${outcome}`,
+    });
+    if (!isKeyed) this.role.facts.put([slot], copy);
     return "stored";
   }
 
-  private answerHome({ from, slot, part }: Header, { slots, tariffs }: Body<"tariff-check">): Outcome {
-    if (slots.size > MAX_KEY_SLOTS) throw new Refusal("malformed-frame", "more slots than a bill can have");
-    const own = this.digestOf(this.role.roster.get(numberOf(from))!.zone, slots);
-    if (!own) return "early";
-    const same = equalBytes(own, tariffs);
+  private answerHome(header: Header, { slots, tariffs }: Body<"tariff-check">): Outcome {
+    const { from, slot, part: supplier } = header;
+    const { facts, market, roster } = this.role;
+    const period = this.released.billedPeriod(header);
+    if (!period) return "early";
+    if (slots.size > MAX_KEY_SLOTS || slots.without(IdSet.range(market.firstSlot, period.endSlot)).size > 0)
+      throw new Refusal("malformed-frame", "slots that the bill cannot have");
+    const first = slots.bounds[0] ?? slot;
+    if (facts.countBetween([], first, period.endSlot) < period.endSlot - first) return "early";
+    if (!this.answered.add([slot, supplier, numberOf(from)], null)) return "duplicate";
+
+    const same = equalBytes(tariffs, this.digestOf(roster.get(numberOf(from))!.zone, slots));
     // Only the home's word: it does not keep the signed bulletins.
     const detail = `${from} says that it saw other prices, fees or totals than the keys were made from`;
-    if (!same) this.role.recordIncident({ kind: "bulletins-differ", party: this.role.self, slot, detail });
-    this.role.endpoint.send(from, "tariff-check-result", slot, same, part);
+    if (!same) this.role.recordIncident({ kind: "bulletins-disputed", party: this.role.self, slot, detail });
+    this.role.endpoint.send(from, "tariff-check-result", slot, same, supplier);
     return "stored";
   }
 
-  private digestOf(zone: string, slots: IdSet): Uint8Array | undefined {
+  private digestOf(zone: string, slots: IdSet): Uint8Array {
     const { facts, market } = this.role;
-    const key = JSON.stringify([zone, slots.bounds]);
-    if (!this.digests.has(key)) {
-      for (const slot of slots) if (!facts.has([slot])) return undefined;
-      if (this.digests.size >= DIGESTS_KEPT) this.digests.clear();
-      this.digests.set(
-        key,
-        tariffDigest(slots, (slot) => tariffOf(facts.get([slot])!, zone, market.settings.split)),
-      );
-    }
-    return this.digests.get(key);
+    if (this.digests.size >= DIGESTS_KEPT) this.digests.clear();
+    return getOrCreate(this.digests, JSON.stringify([zone, slots.bounds]), () =>
+      tariffDigest(slots, (slot) => tariffOf(facts.get([slot])!, zone, market.settings.split)),
+    );
   }
 }

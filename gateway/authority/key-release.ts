@@ -19,7 +19,7 @@ import type { GatewayRole } from "../host/role.js";
 import type { Table } from "../host/store.js";
 import type { BulletinChecks } from "./bulletin-checks.js";
 import type { PadVault } from "./pad-vault.js";
-import { ReleasedSlots } from "./released-slots.js";
+import type { ReleasedSlots } from "./released-slots.js";
 import type { RestoreFence } from "./restore-fence.js";
 
 type HouseholdRequest = Body<"key-request">[number];
@@ -27,27 +27,20 @@ type HouseholdRequest = Body<"key-request">[number];
 /** The authority's rules on which keys leave it. Prices, fees and totals come from signed bulletins alone. */
 export class KeyRelease {
   private readonly answers: Table<{ request: Uint8Array; answer: Uint8Array }>;
-  private readonly released: ReleasedSlots;
 
   constructor(
     private readonly role: GatewayRole,
     private readonly vault: PadVault,
     private readonly fence: RestoreFence,
+    private readonly released: ReleasedSlots,
     private readonly bulletins: BulletinChecks,
   ) {
     const answerSchema = z.object({ request: bytes(32), answer: bytes() });
     this.answers = role.store.table("answers", ["slot", "party", "kind"], answerSchema);
-    this.released = new ReleasedSlots(
-      role,
-      (supplier, period) =>
-        this.answers.has([period, supplierAddress(supplier), "keys"]) ||
-        role.calendar.periodOf(period).endSlot <= fence.slotsUntil,
-    );
   }
 
   handlers(): Handlers {
     return {
-      ...this.released.handlers(),
       "bid-key-request": (header, bidders) =>
         this.answerOnce(header, bidders, "bid-key", () => this.bidKey(header, bidders)),
       "balance-key-request": (header, request) =>
@@ -57,11 +50,15 @@ export class KeyRelease {
     };
   }
 
+  hasAnswered(supplier: number, period: number): boolean {
+    return this.answers.has([period, supplierAddress(supplier), "keys"]);
+  }
+
   /** Whether the supplier has had its keys for this period and every one before. */
   hasAnsweredUpTo(supplier: number, period: number): boolean {
     const { calendar, market } = this.role;
     for (let slot = market.firstSlot; slot <= period; slot = calendar.periodOf(slot).endSlot) {
-      if (!this.answers.has([slot, supplierAddress(supplier), "keys"])) return false;
+      if (!this.hasAnswered(supplier, slot)) return false;
     }
     return true;
   }

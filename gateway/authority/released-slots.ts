@@ -41,18 +41,33 @@ export class ReleasedSlots {
     return this.released.get([household]) ?? IdSet.EMPTY;
   }
 
+  /** The period of the bill that a home's frame is about; undefined until its keys have gone out. */
+  billedPeriod({ from, slot, part: supplier }: Header): Period | undefined {
+    const period = this.role.periodNamedBy({ slot });
+    if (!wasCustomer(this.role.roster.get(numberOf(from))!, supplier, period.endSlot))
+      throw new Refusal("not-a-customer", "it is about another's supplier");
+    return this.reports.has([supplier, slot]) || this.isUnrecorded(supplier, slot) ? period : undefined;
+  }
+
+  /** Whether any supplier has had keys that may cover the slot. */
+  isKeyed(slot: number): boolean {
+    const { calendar, market } = this.role;
+    const { firstSlot } = calendar.periodOf(slot);
+    return market.suppliers.some((_, index) => this.reports.countBetween([index + 1], firstSlot, Infinity) > 0);
+  }
+
   /** Notes the slots in a period's keys, by household. */
   record(supplier: number, period: Period, opened: Map<number, IdSet>): void {
-    const leavers: number[] = [];
+    const audited: number[] = [];
     const gaps = this.role.roster.all().flatMap((member) => {
       const { household } = member;
       const [own, slots] = [slotsWith(member, supplier, period), opened.get(household) ?? IdSet.EMPTY];
-      if (own.size === 0 && (slots.size > 0 || this.isOwedBill(member, supplier, period))) leavers.push(household);
+      if (slots.size > 0 || (own.size === 0 && this.isOwedBill(member, supplier, period))) audited.push(household);
       if (slots.size > 0) this.released.put([household], slots.union(this.of(household)));
       const [unbilled, late] = [own.without(slots), slots.without(own)];
       return unbilled.size + late.size > 0 ? { household, unbilled, late } : [];
     });
-    this.reports.put([supplier, period.firstSlot], { leavers: IdSet.of(leavers), gaps });
+    this.reports.put([supplier, period.firstSlot], { audited: IdSet.of(audited), gaps });
   }
 
   /** It left as the period began, with slots unbilled, and still has the home that can answer for them. */
@@ -64,20 +79,16 @@ export class ReleasedSlots {
     return last.without(this.of(member.household)).size > 0;
   }
 
-  private takeObjection({ from, slot, part: supplier }: Header, slots: IdSet): Outcome {
-    const period = this.role.periodNamedBy({ slot });
-    const member = this.role.roster.get(numberOf(from))!;
-    if (!wasCustomer(member, supplier, period.endSlot))
-      throw new Refusal("not-a-customer", "objects to another's supplier");
-    const earlier = slots.intersection(IdSet.range(member.terms[0]!.firstSlot, period.firstSlot));
-    const [first] = earlier.without(this.of(member.household));
-    const borneOut =
-      first !== undefined && termAt(member, first)!.supplier === supplier && this.reports.has([supplier, slot]);
+  /** Held against nobody: the authority can see that a slot is in no key, but not that the supplier had its reading. */
+  private takeObjection(header: Header, slots: IdSet): Outcome {
+    const period = this.billedPeriod(header);
+    if (!period) return "early";
+    const unopened = slots.without(this.of(numberOf(header.from))).size;
     this.role.recordIncident({
       kind: "slots-omitted",
-      party: borneOut ? supplierAddress(supplier) : this.role.self,
-      slot,
-      detail: `${from} objects that two bills of ${supplierAddress(supplier)} have left out ${slots.size} of its slots`,
+      party: this.role.self,
+      slot: period.firstSlot,
+      detail: `${header.from} objects that two bills of ${supplierAddress(header.part)} lack ${slots.size} of its slots, ${unopened} of them in no key`,
     });
     return "stored";
   }

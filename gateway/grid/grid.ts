@@ -111,7 +111,7 @@ export class GridOperator extends GatewayRole {
     const report = this.capitals.get([period, supplier]);
     if (!report || !this.keyReports.add([period, supplier], keys)) return false;
     for (const server of SERVERS)
-      this.endpoint.send(server, "audit-request", period, keys?.leavers ?? report.billed, supplier);
+      this.endpoint.send(server, "audit-request", period, keys?.audited ?? report.billed, supplier);
     return true;
   }
 
@@ -141,18 +141,32 @@ export class GridOperator extends GatewayRole {
       return "duplicate";
     this.auditParts.delete([period, supplier]);
     for (const server of SERVERS) this.endpoint.send(server, "done", period, null, supplier);
-    if (this.settled.has([period])) this.settle(this.calendar.periodOf(period));
+    if (this.settled.has([period])) this.revise(this.calendar.periodOf(period));
     return "stored";
   }
 
+  /** Later periods are judged again, or holding back one report would wipe out the arrears. */
+  private revise(period: Period): void {
+    this.settle(period);
+    for (const { value: later } of this.settled.list()) {
+      if (later.firstSlot < period.endSlot) continue;
+      const revised = this.reckon(later);
+      if (revised.verdict !== later.verdict) this.publish(revised);
+    }
+  }
+
   private settle(period: Period): void {
+    this.publish(this.reckon(period));
+  }
+
+  private reckon(period: Period): Settlement {
     const { firstSlot, endSlot } = period;
     const reports = this.capitals.list([firstSlot]).map(({ id, value }) => this.counted(period, id, value));
     const reported = (gap: "unbilledSlots" | "lateSlots" | "waivedSlots"): number =>
       reports.reduce((total, report) => total + report[gap], 0);
     const { unmatched, unallocated, ...gaps } = remainders(this.factsOf(period), this.market.settings.split);
     const unexplained = sum(reports.map(({ capital }) => capital)) + unmatched + unallocated;
-    const settlement: Settlement = {
+    return {
       firstSlot,
       endSlot,
       revision: (this.settled.get([firstSlot])?.revision ?? 0) + 1,
@@ -169,6 +183,10 @@ export class GridOperator extends GatewayRole {
         waivedSlots: reported("waivedSlots"),
       },
     };
+  }
+
+  private publish(settlement: Settlement): void {
+    const { firstSlot } = settlement;
     this.settled.put([firstSlot], settlement);
     const frame = this.sign("settlement", firstSlot, settlement);
     for (const { supplier } of settlement.suppliers)
@@ -194,6 +212,7 @@ export class GridOperator extends GatewayRole {
 
   private judge({ firstSlot, endSlot }: Period, unexplained: bigint, reports: CountedReport[]): Settlement["verdict"] {
     const counted = reports.flatMap(({ slots }) => slots ?? []);
+    this.arrears.delete([endSlot]);
     if (counted.length < this.market.suppliers.length) return "unchecked";
     const all = (gap: "unbilled" | "late" | "waived"): number[] => counted.flatMap((slots) => slots[gap]);
     const gaps = {

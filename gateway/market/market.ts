@@ -209,8 +209,7 @@ export class MarketOperator extends GatewayRole {
 
   private takeTotals({ from, slot }: Header, frame: Uint8Array): Outcome {
     const signed = readPublication(this.market, from, "totals", frame);
-    if (signed?.slot !== slot)
-      throw new Refusal("forged-figures", "the totals are out of range, or not signed for this slot");
+    if (signed?.slot !== slot) throw new Refusal("forged-figures", "the totals are not signed for this slot");
     return this.change(slot, (open) => {
       const attempt = [slot, signed.body.attempt];
       if (open.totals || !this.totals.add([...attempt, numberOf(from)], frame)) return false;
@@ -222,7 +221,7 @@ export class MarketOperator extends GatewayRole {
         kind: "totals-differ",
         party: MARKET,
         slot,
-        detail: "the servers signed different totals",
+        detail: "the servers signed different totals, or impossible ones",
       });
       return { abandoned: true };
     });

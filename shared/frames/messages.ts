@@ -61,8 +61,8 @@ export const capitalSchema = z.object({
 
 /** What the authority released to one supplier for one period. */
 export const keyReportSchema = z.object({
-  /** Former customers that it has billed now, or that left a period ago and are still owed a bill. */
-  leavers: idSet,
+  /** The households that it got a key for, and those that left a period ago and are still owed a bill. */
+  audited: idSet,
   /** The period's slots that are in no key yet, and earlier ones that are in this one. */
   gaps: z.array(z.object({ household: count, unbilled: idSet, late: idSet })),
 });

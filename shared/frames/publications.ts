@@ -87,18 +87,20 @@ const publications = {
 /** A figure out of range could shift one slot's reading clear of the rest of a bill, so every reader checks them. */
 const IN_RANGE: { [Kind in PublicationKind]?: (body: Published<Kind>, settings: MarketSettings) => boolean } = {
   fees: (zones) => zones.every(({ importFee, exportFee }) => arePrices(importFee, exportFee)),
-  totals({ present, rejected, zones, deviationWh, liableWh }, { limitWh }) {
-    const derived = marketTotals(zones);
-    const fits = (zone: (typeof zones)[number]): boolean => {
-      const homes = zone.producers + zone.consumers;
-      return homes <= present.size && zone.charged <= homes && magnitude(zone.deviationWh) <= 2 * limitWh * homes;
-    };
-    const addsUp = derived.deviationWh === deviationWh && derived.liableWh === liableWh;
-    return present.size + rejected.size <= MAX_HOUSEHOLDS && zones.every(fits) && addsUp;
-  },
   bulletin: ({ prices, members, bidders }) =>
     arePrices(prices.trading, prices.feedIn, prices.retail) && Math.max(members, bidders.size) <= MAX_HOUSEHOLDS,
 };
+
+function arePossibleTotals(totals: Published<"totals">, { limitWh }: MarketSettings): boolean {
+  const { present, rejected, zones, deviationWh, liableWh } = totals;
+  const derived = marketTotals(zones);
+  const fits = (zone: (typeof zones)[number]): boolean => {
+    const homes = zone.producers + zone.consumers;
+    return homes <= present.size && zone.charged <= homes && magnitude(zone.deviationWh) <= 2 * limitWh * homes;
+  };
+  const addsUp = derived.deviationWh === deviationWh && derived.liableWh === liableWh;
+  return present.size + rejected.size <= MAX_HOUSEHOLDS && zones.every(fits) && addsUp;
+}
 
 /** Whether that many bids within the limit can come to this sum. */
 export const isBidSum = (sumWh: bigint, bidders: number, { limitWh }: MarketSettings): boolean =>
@@ -134,12 +136,12 @@ export function readPublication<Kind extends PublicationKind>(
   return { slot: signed.header.slot, body, payload: signed.payload };
 }
 
-/** The totals, if all three servers signed the very same ones for this slot. */
+/** The totals, if all three servers signed the very same ones for this slot, and they are in range. */
 export function agreedTotals(market: MarketInfo, slot: number, frames: Uint8Array[]): Published<"totals"> | undefined {
   const copies = SERVERS.map((server, i) => frames[i] && readPublication(market, server, "totals", frames[i]));
   const first = copies[0];
   const agree = first && copies.every((copy) => copy?.slot === slot && equalBytes(copy.payload, first.payload));
-  return agree ? first.body : undefined;
+  return agree && arePossibleTotals(first.body, market.settings) ? first.body : undefined;
 }
 
 // Many parties in one process get the same bulletin one after another, and its five signatures need checking once.

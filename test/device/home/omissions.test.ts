@@ -17,7 +17,7 @@ test("a home counts the slots that a bill leaves out, and objects once if the ne
     [true, 1, 0],
   ]);
   expect(periods[0].settlement.unbilledSlots).toBe(1);
-  expect(incidentsOf(periods[1])).toEqual(["bill-disputed supplier-2", "slots-omitted supplier-2"]);
+  expect(incidentsOf(periods[1])).toEqual(["bill-disputed supplier-2", "slots-omitted authority"]);
   expect(cheating.result()).toMatchObject({ outcome: "caught", wronglyBlamed: [] });
 });
 
@@ -46,16 +46,49 @@ test("nor when it gets two bills at once, and cannot tell when the supplier had 
   ]);
 });
 
-test("an objection that the authority's record does not bear out is not held against the supplier", async () => {
+test("nor to the slots of a bill that it is still unable to check", async () => {
+  const held = ({ from, kind, slot }) => from === "meter-1" && kind === "own-reading" && slot === FIRST_SLOT;
+  const settings = { period: 2, deadlines: { statementsSeconds: 60 } };
+  const simulation = await startMarket(smallMarket(6), settings, { wrapLink: (_, link) => holdBack(link, held) });
+  await finish(simulation);
+  expect(simulation.households[0].home.bills().map(({ accepted }) => accepted)).toEqual([null, true, true]);
+});
+
+test("nor to a revoked meter's last readings", async () => {
+  const simulation = await startMarket(smallMarket(6), { period: 2, minSlots: 1, deadlines: { readingsSeconds: 60 } });
+  await simulation.playSlot();
+  simulation.authority.revoke(1, "meter");
+  await finish(simulation);
+  const bills = simulation.households[0].home.bills();
+  expect(bills[0].omitted.size).toBe(1);
+  expect(bills.map(({ accepted }) => accepted)).toEqual([true, true, true]);
+});
+
+test("nor to a leaver's last bill that waits a period for late readings", async () => {
+  const lateUntil = { [FIRST_SLOT]: 4, [FIRST_SLOT + 2]: 6, [FIRST_SLOT + 3]: 6 };
+  const held = ({ from, kind, slot }) =>
+    from === "meter-1" && kind === "reading" && simulation.played < lateUntil[slot];
+  const settings = { period: 2, minSlots: 1, deadlines: { readingsSeconds: 60 } };
+  const simulation = await startMarket(smallMarket(6), settings, { wrapLink: (_, link) => holdBack(link, held) });
+  simulation.authority.changeSupplier(1, 2);
+  await finish(simulation);
+  const bills = simulation.households[0].home.bills().filter(({ supplier }) => supplier === 1);
+  expect(bills.map(({ accepted, slots }) => [accepted, slots.size])).toEqual([
+    [true, 1],
+    [true, 0],
+    [true, 3],
+  ]);
+});
+
+test("an objection is recorded only about a bill that there can be, and blames nobody", async () => {
   const simulation = await startMarket(smallMarket(4), { period: 2 });
   await finish(simulation);
   const { endpoint } = simulation.households[0].home;
-  endpoint.send("authority", "objection", FIRST_SLOT + 2, IdSet.range(0, FIRST_SLOT + 99), 1);
-  endpoint.send("authority", "objection", FIRST_SLOT + 2, IdSet.of([FIRST_SLOT]), 2);
+  for (const period of [2, 4, 6])
+    endpoint.send("authority", "objection", FIRST_SLOT + period, IdSet.of([FIRST_SLOT]), 1);
   await simulation.settle();
-  expect(simulation.authority.incidents().map(({ kind, party }) => `${kind} ${party}`)).toEqual([
-    "slots-omitted authority",
-    "not-a-customer home-1",
+  expect(simulation.authority.incidents()).toMatchObject([
+    { kind: "slots-omitted", party: "authority", detail: expect.stringContaining("0 of them in no key") },
   ]);
 });
 

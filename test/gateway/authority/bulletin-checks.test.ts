@@ -47,7 +47,37 @@ test("if the grid operator was deceived too, every home can tell", async () => {
   const [result] = await finish(simulation);
   expect(reported).toMatchObject([{ kind: "bulletins-differ", party: "market" }]);
   expect(simulation.households.map(({ home }) => billStatus(home.bills()[0]))).toEqual(Array(6).fill("disputed"));
-  expect(incidentsOf(result)).toContain("bulletins-differ authority");
+  expect(incidentsOf(result)).toContain("bulletins-disputed authority");
+});
+
+test("homes are answered from the bulletin that keys were made from, though the true one comes later", async () => {
+  const isKeyed = () => simulation.suppliers.every((supplier) => supplier.closedPeriods().length > 0);
+  const held = ({ kind }) =>
+    kind === "bulletin-copy" ? !isKeyed() : kind === "bill" && simulation.authority.incidents().length === 0;
+  const simulation = await startMarket(
+    smallMarket(2),
+    { deadlines: { statementsSeconds: 60 } },
+    { wrapLink: (_, link) => holdBack(link, held) },
+  );
+  split(simulation, ["authority"]);
+  await finish(simulation);
+  expect(simulation.households.map(({ home }) => home.bills()[0].sameBulletins)).toEqual(Array(6).fill(false));
+});
+
+test("a home gets one answer for each bill, over slots that the bill can have", async () => {
+  const simulation = await startMarket(smallMarket(2));
+  await finish(simulation);
+  const [first, second, third] = simulation.households.map(({ home }) => home.endpoint);
+  const junk = (slots) => ({ slots, tariffs: new Uint8Array(32) });
+  first.send("authority", "tariff-check", FIRST_SLOT, junk(IdSet.EMPTY), 1);
+  first.send("authority", "tariff-check", FIRST_SLOT + 2, junk(IdSet.EMPTY), 1);
+  second.send("authority", "tariff-check", FIRST_SLOT, junk(IdSet.range(FIRST_SLOT, FIRST_SLOT + 3)), 2);
+  third.send("authority", "tariff-check", FIRST_SLOT, junk(IdSet.EMPTY), 2);
+  await simulation.settle();
+  expect(simulation.authority.incidents().map(({ kind, party }) => `${kind} ${party}`)).toEqual([
+    "malformed-frame home-2",
+    "not-a-customer home-3",
+  ]);
 });
 
 test("every reader refuses signed figures that are out of range", async () => {

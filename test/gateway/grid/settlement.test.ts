@@ -74,6 +74,31 @@ test("the grid operator carries those arrears from one settlement to the next", 
   expect((await finish(simulation)).map(({ settlement }) => settlement.verdict)).toEqual(["within-gaps", "failed"]);
 });
 
+test("a report that is held back does not wipe them out", async () => {
+  const deadlines = { readingsSeconds: 60, statementsSeconds: 60, serversSeconds: 60 };
+  const simulation = await startMarket(smallMarket(3), { period: 1, minSlots: 3, deadlines });
+  const { endpoint } = simulation.suppliers[0];
+  let held;
+  rewriteSends(endpoint, "capital", (report, { slot }) => {
+    if (slot === FIRST_SLOT + 1 && !held) return void (held = report);
+    return slot === FIRST_SLOT ? { ...report, capital: report.capital - 1n } : report;
+  });
+  const verdicts = () => simulation.grid.settlements().map(({ verdict }) => verdict);
+  await finish(simulation);
+  expect(verdicts()).toEqual(["within-gaps", "unchecked", "within-gaps"]);
+  endpoint.send("grid", "capital", FIRST_SLOT + 1, held);
+  await simulation.passTime(simulation.nowMs + 120_000);
+  expect(verdicts()).toEqual(["within-gaps", "within-gaps", "failed"]);
+});
+
+test("a billed household whose home is revoked is missing from the audit, and accuses nobody", async () => {
+  const simulation = await startMarket(smallMarket(3), { deadlines: { statementsSeconds: 60 } });
+  await simulation.playSlot();
+  simulation.authority.revoke(1, "home");
+  const [period] = await finish(simulation);
+  expect(period.suppliers[0]).toMatchObject({ audit: "missing-statements", missingStatements: ["h1"] });
+});
+
 test("a leaver's last bill is in the audit, whatever the supplier reports", async () => {
   const { periods, result } = await cheated("supplier-keeps-leaver", smallMarket(6));
   expect(result).toMatchObject({ outcome: "caught", wronglyBlamed: [] });
@@ -99,7 +124,7 @@ test.each([
   );
   const last = (await finish(simulation))[2];
   expect(last.suppliers[0]).toMatchObject(audit);
-  expect(incidentsOf(last).includes("slots-omitted supplier-1")).toBe(!silent);
+  expect(incidentsOf(last).includes("slots-omitted authority")).toBe(!silent);
   expect(passedEveryCheck(last)).toBe(false);
 });
 

@@ -5,6 +5,7 @@ import * as field from "../../../../shared/crypto/field.js";
 import type { FieldVector } from "../../../../shared/crypto/field.js";
 import { InputError } from "../../../../shared/errors.js";
 import { bytes, count, text } from "../../../../shared/frames/wire.js";
+import type { Migration } from "../../../host/migrations.js";
 import { Store, type Table } from "../../../host/store.js";
 import { joinMaterial, type Lot, type Material, type Size, sizeOf } from "../lot.js";
 import type { MacKey } from "../mascot/authentication.js";
@@ -21,6 +22,9 @@ const lotSchema = z.object({ id: text, triples: count, masks: count, growing: z.
 export interface StoredLot extends Size {
   id: string;
 }
+
+/** A stock has a version of its own, which is 1. */
+const STOCK_MIGRATIONS: Migration[] = [];
 
 /**
  * A server's preprocessed lots. Whatever could let a key or a triple serve twice is on disk first: a lot is deleted
@@ -39,7 +43,7 @@ export class StockStore {
     owner: string,
   ) {
     try {
-      this.store = new Store(file ?? ":memory:");
+      this.store = new Store(file ?? ":memory:", STOCK_MIGRATIONS);
       this.facts = this.store.table("stock_facts", ["name"], text);
       this.sizes = this.store.table("lots", ["lot"], lotSchema);
       this.keys = this.store.table("mac_keys", ["lot"], keySchema);
