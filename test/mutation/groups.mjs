@@ -11,7 +11,7 @@ export const GROUPS = {
     },
     {
       sources: SPDZ_ONLINE.map((name) => `gateway/server/spdz/${name}.ts`),
-      tests: serverTests("spdz/rounds", "spdz/engine", "spdz/archive-key", "computation", "spdz/market"),
+      tests: serverTests("spdz/guards", "spdz/rounds", "spdz/engine", "spdz/archive-key", "computation", "spdz/market"),
     },
   ],
   screening: [

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { Abort } from "../../../gateway/server/engine/engine.js";
 import { agreeOnInputs } from "../../../gateway/server/engine/replicated-inputs.js";
+import { replicatedEngines } from "../../../gateway/server/engine/replicated.js";
 import { computeSlot, slotNeeds } from "../../../gateway/server/slot-computation.js";
 import { secureRandom } from "../../../shared/crypto/symmetric.js";
 import { encodeDeviation } from "../../../shared/sharing/deviation.js";
@@ -39,4 +40,18 @@ test.each([
   };
   const agreed = agreeOnInputs({ self: 0, exchange, agree: () => {} }, [undefined], 4);
   await expect(agreed).rejects.toStrictEqual(new Abort(`a server's ${what} are malformed`));
+});
+
+test("servers must agree on whose inputs they took", async () => {
+  const agreed = [];
+  const exchange = async (messageFor) => [undefined, messageFor(1), messageFor(2)];
+  const channel = { self: 0, exchange, agree: (view) => agreed.push(view.join()) };
+  for (const part of [undefined, new Uint8Array(1)]) await agreeOnInputs(channel, [part], 4);
+  expect(new Set(agreed).size).toBe(2);
+});
+
+test("shares of the wrong length abort the attempt", async () => {
+  const channel = { self: 0, session: "one", exchange: async () => Array(3).fill(new Uint8Array(5)) };
+  const attempt = replicatedEngines.run(channel, slotNeeds(0, SETTINGS), (engine) => engine.coins(1));
+  await expect(attempt).rejects.toStrictEqual(new Abort("a server sent malformed shares"));
 });
