@@ -7,7 +7,7 @@ export const GROUPS = {
   engines: [
     {
       sources: ["gateway/server/engine/"],
-      tests: serverTests("vetoes", "replicated", "computation", "selective-failure", "cheating-server"),
+      tests: serverTests("guards", "replicated", "computation", "selective-failure", "cheating-server"),
     },
     {
       sources: SPDZ_ONLINE.map((name) => `gateway/server/spdz/${name}.ts`),
@@ -17,7 +17,7 @@ export const GROUPS = {
   screening: [
     {
       sources: ["gateway/server/screening.ts", "gateway/server/slot-computation.ts"],
-      tests: [...serverTests("vetoes", "computation", "crowds"), "test/hil-sim/missing-inputs.test.ts"],
+      tests: [...serverTests("guards", "computation", "crowds"), "test/hil-sim/missing-inputs.test.ts"],
     },
   ],
   "key-release": [

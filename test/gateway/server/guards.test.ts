@@ -55,3 +55,14 @@ test("shares of the wrong length abort the attempt", async () => {
   const attempt = replicatedEngines.run(channel, slotNeeds(0, SETTINGS), (engine) => engine.coins(1));
   await expect(attempt).rejects.toStrictEqual(new Abort("a server sent malformed shares"));
 });
+
+test("a market over its bids charges the producers that strayed, and asks for material for its flags", async () => {
+  const parts = [true, true, false].map((producer) =>
+    sharingFor({ servers }).split(encodeDeviation(3, producer, 10), secureRandom),
+  );
+  const [{ value }] = await runServers(await startProviders(servers), slotNeeds(3, SETTINGS), (engine, server) => {
+    const bidders = parts.map((part, i) => ({ household: i + 1, zone: "north", supplier: 1, part: part[server] }));
+    return computeSlot(engine, bidders, SETTINGS, async () => {});
+  });
+  expect([value.totals.zones[0].charged, slotNeeds(3, SETTINGS).outputs]).toEqual([2, 3]);
+});
