@@ -20,7 +20,11 @@ export function bareRole() {
     now: 100,
     sent: [],
     incidents: [],
-    market: { firstSlot: 0, settings: { minSlots: 2, minCrowd: 2, split: "all", compare: "mpc" } },
+    market: {
+      firstSlot: 0,
+      suppliers: ["amber", "brook"],
+      settings: { minSlots: 2, minCrowd: 2, split: "all", compare: "mpc" },
+    },
     calendar: { periodOf, slotMs: 1_800_000, startMs: (slot) => slot, readingsDeadlineMs: () => 200 },
     facts: store.table("facts", ["slot"], slotFactsSchema),
     roster: {

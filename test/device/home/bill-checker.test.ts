@@ -139,7 +139,20 @@ test("a slot is overdue only if this supplier's bill lacked it before the next p
   const moved = home([0, 1]);
   moved.bill(0, []);
   moved.bill(4, [], { from: "supplier-2" });
-  expect(moved.bill(8, []).verdict).toBe(false);
+  // The last bill before a change of supplier may be empty, and the one after it may not.
+  expect([8, 12].map((period) => moved.bill(period, []).verdict)).toEqual([true, false]);
+});
+
+test("it does not object to a revoked meter's slots, and does to the next meter's", () => {
+  const { checker, bill } = home([0, 1, 2, 3]);
+  checker.excuseRevokedMeters({
+    terms: [
+      { firstSlot: 0, meterKey: null },
+      { firstSlot: 2, meterKey: SEED },
+    ],
+  });
+  bill(0, []);
+  expect([...bill(4, []).objection]).toEqual([2, 3]);
 });
 
 test("it states what it traded, and saves an opening or the authority's word that comes by itself", () => {

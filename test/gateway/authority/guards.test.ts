@@ -28,9 +28,15 @@ function authority(published = [0, 1, 2, 3]) {
     forget: (_, slots) => forgotten.push([...slots]),
   };
   const fence = new RestoreFence(role.store);
-  const bulletins = new BulletinChecks(role, fence);
-  const keys = new KeyRelease(role, vault, fence, bulletins);
-  const handlers = { ...keys.handlers(), ...bulletins.handlers(), ...new BidChecks(role, vault, fence).handlers() };
+  const released = new ReleasedSlots(role, (_, period) => period < fence.slotsUntil);
+  const bulletins = new BulletinChecks(role, fence, released);
+  const keys = new KeyRelease(role, vault, fence, released, bulletins);
+  const handlers = {
+    ...keys.handlers(),
+    ...released.handlers(),
+    ...bulletins.handlers(),
+    ...new BidChecks(role, vault, fence).handlers(),
+  };
   /** The answer that was sent, or else the outcome. */
   const ask = (kind, slot, body, from = "supplier-1", part = 1) => {
     const outcome = handlers[kind]({ kind, slot, from, part }, body);
@@ -61,7 +67,11 @@ test("a request is refused if it is too large, or its flags do not fit", () => {
   role.now = Infinity;
   const long = { household: 1, slots, flags: new Uint8Array(Math.ceil(slots.size / 8)) };
   expect(() => ask("key-request", 4 * MAX_KEY_SLOTS, [long])).toThrow(/outside the period/);
-  expect(() => ask("tariff-check", 0, { slots, tariffs: SEED }, "home-1")).toThrow(/more slots/);
+  for (const period of [0, 4 * MAX_KEY_SLOTS]) {
+    ask("key-request", period, []);
+    const check = { slots: period ? slots : IdSet.of([4]), tariffs: SEED };
+    expect(() => ask("tariff-check", period, check, "home-1")).toThrow(/cannot have/);
+  }
 });
 
 test("a home without a bid is no part of a crowd, and its role's pad is in no key", () => {
@@ -128,21 +138,30 @@ test.each([
   expect(rig.ask("bid-check", 0, [offer(1, [0])])).toEqual([{ household: 1, fits: null }]);
 });
 
-test("the grid operator's first copy of a bulletin stands, for keys and for homes' comparisons", () => {
-  const { role, bulletins, ask } = authority([0]);
-  const other = factsOf(0, { prices: { trading: 21n, feedIn: 10n, retail: 30n } });
-  const compare = (facts, slots = IdSet.of([0])) =>
-    ask("tariff-check", 0, { slots, tariffs: tariffDigest(slots, () => tariffOf(facts, "north", "all")) }, "home-1");
-  expect(compare(other, IdSet.of([0, 1]))).toBe("early");
-  expect([compare(factsOf(0)), bulletins.awaitsCopies(periodOf(0))]).toEqual([true, false]);
-  ask("bulletin-copy", 0, other, "grid");
-  expect(ask("bulletin-copy", 0, factsOf(0), "grid")).toBe("duplicate");
-  expect([compare(other), compare(factsOf(0))]).toEqual([true, false]);
-  expect(role.incidents).toEqual(["bulletins-differ market", "bulletins-differ authority"]);
-  role.publish([1]);
-  expect(ask("key-request", 0, [entry(1, [0, 1])])).toBe("early");
-  role.now = 200;
+test("the grid operator's first copy of a bulletin stands, unless keys were made from the other", () => {
+  const { role, bulletins, ask } = authority([0, 1, 2]);
+  const other = (slot) => factsOf(slot, { prices: { trading: 21n, feedIn: 10n, retail: 30n } });
+  const compare = (home, facts) => {
+    const slots = IdSet.of([facts.slot]);
+    return ask("tariff-check", 0, { slots, tariffs: tariffDigest(slots, () => tariffOf(facts, "north", "all")) }, home);
+  };
   expect(bulletins.awaitsCopies(periodOf(0))).toBe(false);
+  ask("bulletin-copy", 0, other(0), "grid");
+  expect(ask("bulletin-copy", 0, factsOf(0), "grid")).toBe("duplicate");
+  expect(ask("key-request", 0, [entry(1, [0, 1])])).toBe("early");
+  expect(compare("home-1", other(0))).toBe("early");
+  role.now = 200;
+  ask("key-request", 0, [entry(1, [0, 1])]);
+  expect(compare("home-1", other(0))).toBe("early");
+  ask("bulletin-copy", 3, factsOf(3), "grid");
+  ask("bulletin-copy", 1, other(1), "grid");
+  expect([compare("home-1", other(0)), compare("home-2", other(1))]).toEqual([true, false]);
+  expect(compare("home-1", other(0))).toBe("duplicate");
+  expect(role.incidents).toEqual([
+    "bulletins-differ market",
+    "bulletins-differ market",
+    "bulletins-disputed authority",
+  ]);
 });
 
 test.each([
@@ -157,25 +176,16 @@ test.each([
   released.record(1, periodOf(0), new Map([[1, IdSet.of(billed)]]));
   released.record(1, periodOf(4), new Map());
   released.handlers()["key-report-request"]({ from: "grid", slot: 4, part: 1 });
-  expect([...role.sent[0][1].leavers]).toEqual(leavers);
+  expect([...role.sent[0][1].audited]).toEqual(leavers);
 });
 
-test("an objection counts against a supplier only for its own earlier slots, once it has had its keys", () => {
+test("an objection waits for the bill's keys, is about the home's own supplier, and blames nobody", () => {
   const { role, ask } = authority();
-  role.members[0].terms.push(term(4, 2));
-  const object = (slots, supplier) => ask("objection", 4, IdSet.of(slots), "home-1", supplier);
-  object([2], 1);
-  ask("key-request", 4, [entry(1, [0, 1])]);
-  ask("key-request", 4, [], "supplier-2");
-  for (const [slots, supplier] of [
-    [[0], 1],
-    [[2], 2],
-    [[4], 2],
-    [[2], 1],
-  ])
-    object(slots, supplier);
-  expect(role.incidents).toEqual([...Array(4).fill("slots-omitted authority"), "slots-omitted supplier-1"]);
-  expect(() => object([2], 3)).toThrow(/another's supplier/);
+  const object = (supplier) => ask("objection", 0, IdSet.of([2]), "home-1", supplier);
+  expect(object(1)).toBe("early");
+  ask("key-request", 0, [entry(1, [0, 1])]);
+  expect([object(1), role.incidents]).toEqual(["stored", ["slots-omitted authority"]]);
+  expect(() => object(2)).toThrow(/another's supplier/);
 });
 
 test("copies that agree are no incident, and the last of a period lets its keys go", () => {
@@ -187,7 +197,7 @@ test("copies that agree are no incident, and the last of a period lets its keys 
 test("a report lists the gaps, and only the households that have one", () => {
   const { ask } = authority();
   ask("key-request", 0, [entry(1, [0, 1, 2, 3]), entry(2, [0, 1, 2])]);
-  expect(ask("key-report-request", 0, null, "grid").gaps).toEqual([
-    { household: 2, unbilled: IdSet.of([3]), late: IdSet.EMPTY },
-  ]);
+  const { audited, gaps } = ask("key-report-request", 0, null, "grid");
+  expect([...audited]).toEqual([1, 2]);
+  expect(gaps).toEqual([{ household: 2, unbilled: IdSet.of([3]), late: IdSet.EMPTY }]);
 });
