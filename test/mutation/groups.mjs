@@ -25,6 +25,7 @@ export const GROUPS = {
       sources: ["gateway/authority/"],
       tests: [
         "test/gateway/authority/guards.test.ts",
+        "test/gateway/authority/pad-vault.test.ts",
         "test/gateway/authority/key-release.test.ts",
         "test/gateway/authority/",
         "test/device/home/omissions.test.ts",

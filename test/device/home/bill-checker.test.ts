@@ -197,3 +197,13 @@ test("a bid from a version 1 state keeps the blinding that it was committed with
   expect(bidBlinding(SEED, "market", { slot: 7 })).toEqual(released);
   expect(bidBlinding(SEED, "market", { slot: 7, marketBound: true })).not.toEqual(released);
 });
+
+test("neither another supplier's bill nor one that cannot be checked hides an omission, which is objected to once", () => {
+  const { set, bill } = home([0, 1, 8, 9, 10, 11]);
+  set(4, { published: null });
+  bill(0, []);
+  bill(0, [0, 1], { from: "supplier-2" });
+  expect(bill(4, [4, 5]).verdict).toBeUndefined();
+  expect([...bill(8, [8, 9]).objection]).toEqual([0, 1]);
+  expect(bill(12, [10, 11]).verdict).toBe(true);
+});
