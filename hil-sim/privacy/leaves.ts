@@ -2,6 +2,7 @@
 import { concatBytes } from "../../shared/bytes.js";
 import { range } from "../../shared/collections.js";
 import { MODULUS } from "../../shared/crypto/field.js";
+import { RING_BYTES } from "../../shared/crypto/ring.js";
 import { decodeCbor } from "../../shared/frames/cbor.js";
 import { isPublication } from "../../shared/frames/signed.js";
 
@@ -61,7 +62,9 @@ export function* magnitudesIn(value: unknown): Generator<bigint> {
   for (const word of smallWords(value) ?? []) yield BigInt(Math.abs(word));
   const view = viewOf(value);
   // In whole words only: the last two bytes of a random share, before a zero, would pass for a figure.
-  for (let start = 0; start + 8 <= value.length; start += 4) {
+  // So would the upper half of a weighted sum, one time in a few thousand.
+  const step = value.length === RING_BYTES ? 8 : 4;
+  for (let start = 0; start + 8 <= value.length; start += step) {
     for (const littleEndian of [true, false]) {
       const top = value[littleEndian ? start + 7 : start];
       if (top !== 0 && top !== 0xff) continue;

@@ -38,7 +38,7 @@ test("a row that was peeked at follows writes, other keys and a rollback", () =>
 
 test("migrations run once and in order, a failed one changes nothing, and a newer store is refused", () => {
   const path = join(scratchFolder(), "store");
-  notes(new Store(path)).put(["a"], "kept");
+  notes(new Store(path, [])).put(["a"], "kept");
   const rename = (store) => store.run("UPDATE notes SET name = name || '+'");
   const failing = (store) => (rename(store), store.run("no such statement"));
   expect(() => new Store(path, [rename, failing])).toThrow(/syntax/);

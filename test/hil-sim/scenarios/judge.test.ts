@@ -1,7 +1,11 @@
 import { expect, test } from "vitest";
 import { judgeRun } from "../../../hil-sim/scenarios/judge.js";
 
-const period = (verified) => ({ bills: [{ accepted: true, verified }], suppliers: [{ audited: true }] });
+const period = (verified) => ({
+  bills: [{ accepted: true, verified }],
+  suppliers: [{ audited: true }],
+  settlement: { verdict: "balanced" },
+});
 const cheat = (outcome, wronglyBlamed = []) => ({ kind: "home-lies", outcome, wronglyBlamed });
 const violations = { pads: [], energy: [], frames: [] };
 
