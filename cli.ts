@@ -1,9 +1,9 @@
 #!/usr/bin/env node
 import { Command } from "commander";
-import { addDeviceCommands } from "./device/commands.js";
-import { addGatewayCommands } from "./gateway/commands.js";
-import { addSimCommands } from "./hil-sim/commands.js";
-import { InputError } from "./shared/errors.js";
+import { addDeviceCommands } from "./device/cli/commands.js";
+import { addGatewayCommands } from "./gateway/cli/commands.js";
+import { addSimCommands } from "./hil-sim/cli/commands.js";
+import { InputError } from "./shared/util/errors.js";
 import { manifest } from "./shared/node/package-file.js";
 import { say } from "./shared/node/print.js";
 

@@ -2,9 +2,9 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { Command } from "commander";
 import { expect, test } from "vitest";
-import { addDeviceCommands } from "../device/commands.js";
-import { addGatewayCommands } from "../gateway/commands.js";
-import { addSimCommands } from "../hil-sim/commands.js";
+import { addDeviceCommands } from "../device/cli/commands.js";
+import { addGatewayCommands } from "../gateway/cli/commands.js";
+import { addSimCommands } from "../hil-sim/cli/commands.js";
 
 const ROOT = join(import.meta.dirname, "..");
 const FENCED = /^ *```.*\n([^]*?)^ *```/gm;

@@ -1,5 +1,5 @@
 // Portable. As much of MQTT 3.1.1 as a meter needs. Espruino has no client built in.
-import { asciiBytes, concatBytes } from "../../shared/bytes.js";
+import { asciiBytes, concatBytes } from "../../shared/util/bytes.js";
 
 // A packet's first byte.
 export const CONNECT = 0x10;

@@ -1,5 +1,5 @@
 // Portable. Computes known vectors on whatever interpreter it is given to.
-import { toHex } from "../../shared/bytes.js";
+import { toHex } from "../../shared/util/bytes.js";
 import type { ComparisonContext } from "../../shared/crypto/comparison.js";
 import { mask } from "../../shared/crypto/pads.js";
 import { openFrame, parseFrame, sealFrame, type DirectionKeys, type Header } from "../../shared/frames/envelope.js";

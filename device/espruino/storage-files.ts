@@ -1,7 +1,7 @@
 // Portable. `Storage.write` erases a file before it writes the new one, so each of ours alternates between two names.
 // A copy is: format version, sequence number, content, CRC-32 of those, and a zero that is written last.
-import { concatBytes, int32Bytes, readInt32 } from "../../shared/bytes.js";
-import type { StateFiles } from "../../shared/state-files.js";
+import { concatBytes, int32Bytes, readInt32 } from "../../shared/util/bytes.js";
+import type { StateFiles } from "../../shared/util/state-files.js";
 import type { EspruinoUtilities, Storage } from "./runtime.js";
 
 /** Starts the name of every file of the meter's state. */

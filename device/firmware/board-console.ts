@@ -5,7 +5,7 @@ import { createRequire } from "node:module";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { runInNewContext } from "node:vm";
-import { InputError } from "../../shared/errors.js";
+import { InputError } from "../../shared/util/errors.js";
 import { crc32 } from "../../shared/links/serial/crc.js";
 import { openPort, portProblem, type OpenPort } from "../../shared/links/serial/open-port.js";
 

@@ -1,5 +1,5 @@
 // The figures are those of the board definitions in Espruino 2v29.
-import { InputError } from "../../shared/errors.js";
+import { InputError } from "../../shared/util/errors.js";
 
 export interface BoardModel {
   /** As `process.env.BOARD` starts on the board. */

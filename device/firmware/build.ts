@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
-import { InputError } from "../../shared/errors.js";
+import { InputError } from "../../shared/util/errors.js";
 import { readMeterBundle } from "../../shared/market/bundles.js";
-import { tell } from "../../shared/node/print.js";
+import { printResult } from "../../shared/node/print.js";
 import { replaceFile } from "../../shared/node/state-folder.js";
 import { findBoard } from "./boards.js";
 import { meterProgram } from "./meter-program.js";
@@ -12,8 +12,8 @@ import { selfTestProgram } from "./self-test-program.js";
 
 export async function buildCommand(options: BuildOptions): Promise<void> {
   const { out } = options;
-  const print = (facts: object, lines: string[]): void =>
-    tell(options.json ? JSON.stringify({ file: out, ...facts }) : lines.join("\n"));
+  const print = (figures: object, lines: string[]): void =>
+    printResult(options.json ? JSON.stringify({ file: out, ...figures }) : lines.join("\n"));
 
   if (options.selfTest) {
     const code = await selfTestProgram();

@@ -1,12 +1,12 @@
 import { randomInt } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { z } from "zod";
-import { InputError } from "../../shared/errors.js";
-import { tell } from "../../shared/node/print.js";
+import { InputError } from "../../shared/util/errors.js";
+import { printResult } from "../../shared/node/print.js";
 import { FIRST_START_FILE, WATCHDOG_SECONDS } from "../espruino/main.js";
 import { STATE_PREFIX } from "../espruino/storage-files.js";
 import { STATE_REMEDY } from "../meter/state.js";
-import { baudRate } from "../node/options.js";
+import { baudRate } from "../../shared/node/flags.js";
 import { openConsole, textCrc32, type BoardConsole } from "./board-console.js";
 import { checkFit, figure } from "./needs.js";
 import type { FlashOptions } from "./options.js";
@@ -28,7 +28,7 @@ const UPLOAD_ATTEMPTS = 2;
 const AFTER_FAILURE =
   "Check the cable and --baud. The meter's state is untouched, but it will not run until you flash again.";
 
-const factsSchema = z.object({
+const boardInfoSchema = z.object({
   name: z.string(),
   storageBytes: z.number(),
   blocks: z.number(),
@@ -36,9 +36,9 @@ const factsSchema = z.object({
   owner: z.string().optional(),
   firstStart: z.string().optional(),
 });
-type Facts = z.output<typeof factsSchema>;
+type BoardInfo = z.output<typeof boardInfoSchema>;
 
-const FACTS =
+const BOARD_INFO =
   "(function(s){var files={};s.list().forEach(function(n){files[n]=s.read(n).length});" +
   "return{name:process.env.BOARD,storageBytes:process.env.STORAGE,blocks:process.memory().total,files:files," +
   `owner:s.read("${OWNER_FILE}"),firstStart:s.read("${FIRST_START_FILE}")}})(${STORAGE})`;
@@ -47,7 +47,7 @@ export async function flashCommand(options: FlashOptions): Promise<void> {
   const program = readProgram(options.file);
   const board = await openConsole(options.port, baudRate("--baud", options.baud));
   try {
-    await flash(board, program, options, tell);
+    await flash(board, program, options, printResult);
   } finally {
     await board.close();
   }
@@ -60,12 +60,12 @@ async function flash(
   options: Pick<FlashOptions, "port" | "replaceMeter">,
   say: (line: string) => void,
 ): Promise<void> {
-  const facts = await greet(board, options.port);
-  const hasState = stateFilesOf(facts).length > 0;
-  const isForeign = hasState && facts.owner !== undefined && facts.owner !== label.owner;
-  checkBoard(facts, label);
+  const boardInfo = await greet(board, options.port);
+  const hasState = stateFilesOf(boardInfo).length > 0;
+  const isForeign = hasState && boardInfo.owner !== undefined && boardInfo.owner !== label.owner;
+  checkBoard(boardInfo, label);
   const isNew = isForeign || !hasState;
-  if (!hasState && facts.owner === label.owner && !facts.firstStart?.startsWith(label.owner))
+  if (!hasState && boardInfo.owner === label.owner && !boardInfo.firstStart?.startsWith(label.owner))
     throw new InputError(`${label.meter} has run on this board, but its state is gone. ${STATE_REMEDY}`);
   if (isForeign && !options.replaceMeter) {
     throw new InputError(
@@ -91,7 +91,7 @@ async function flash(
   if (isNew) await perform("prepare the first start", write(FIRST_START_FILE, `${label.owner} ${randomInt(2 ** 47)}`));
   await perform("store the meter's name", write(OWNER_FILE, label.owner));
 
-  say(`Uploading ${figure(code.length)} bytes to ${facts.name}.`);
+  say(`Uploading ${figure(code.length)} bytes to ${boardInfo.name}.`);
   for (let attempt = 1; !(await upload(board, code)); attempt++) {
     if (attempt === UPLOAD_ATTEMPTS)
       throw new InputError(`The program did not reach the board intact. ${AFTER_FAILURE}`);
@@ -107,7 +107,8 @@ async function flash(
   say(`Verified. ${label.meter} is running with ${state}, and starts at every boot.`);
 }
 
-const stateFilesOf = ({ files }: Facts): string[] => Object.keys(files).filter((name) => name.startsWith(STATE_PREFIX));
+const stateFilesOf = ({ files }: BoardInfo): string[] =>
+  Object.keys(files).filter((name) => name.startsWith(STATE_PREFIX));
 const erase = (name: string): string => `${STORAGE}.erase(${JSON.stringify(name)})`;
 
 async function insist(board: BoardConsole, expression: string): Promise<unknown> {
@@ -128,24 +129,30 @@ async function upload(board: BoardConsole, code: string): Promise<boolean> {
   return (await insist(board, `E.CRC32(${STORAGE}.read("${PROGRAM_FILE}"))>>>0`)) === textCrc32(code);
 }
 
-async function greet(board: BoardConsole, port: string): Promise<Facts> {
+async function greet(board: BoardConsole, port: string): Promise<BoardInfo> {
   for (let attempt = 0; attempt < 3; attempt++) {
     // Only as a last resort, for a program that never pauses.
     if (attempt === 2) board.interrupt();
-    const facts = factsSchema.safeParse(await board.evaluate(FACTS, GREETING_SECONDS)).data;
-    if (facts) return facts;
+    const boardInfo = boardInfoSchema.safeParse(await board.evaluate(BOARD_INFO, GREETING_SECONDS)).data;
+    if (boardInfo) return boardInfo;
   }
   throw new InputError(`No Espruino console answers on ${port}. Check the port, the cable and --baud.`);
 }
 
-function checkBoard(facts: Facts, label: Label): void {
-  if (!`${facts.name}_`.startsWith(`${label.board}_`))
-    throw new InputError(`The program is for ${label.board}, but this board is ${facts.name}. Build it with --board.`);
+function checkBoard(boardInfo: BoardInfo, label: Label): void {
+  if (!`${boardInfo.name}_`.startsWith(`${label.board}_`))
+    throw new InputError(
+      `The program is for ${label.board}, but this board is ${boardInfo.name}. Build it with --board.`,
+    );
   const isOurs = (name: string): boolean =>
     name.startsWith(STATE_PREFIX) || [PROGRAM_FILE, ".varimg", BOOT_FILE].includes(name);
-  const otherBytes = Object.entries(facts.files).reduce((sum, [name, size]) => sum + (isOurs(name) ? 0 : size), 0);
+  const otherBytes = Object.entries(boardInfo.files).reduce((sum, [name, size]) => sum + (isOurs(name) ? 0 : size), 0);
   const remedy = "Erase other files from Storage; on an ESP32, switch Bluetooth off or use a module with PSRAM.";
-  checkFit(label, { name: "this board", storageBytes: facts.storageBytes - otherBytes, blocks: facts.blocks }, remedy);
+  checkFit(
+    label,
+    { name: "this board", storageBytes: boardInfo.storageBytes - otherBytes, blocks: boardInfo.blocks },
+    remedy,
+  );
 }
 
 /** Asks until the answer is truthy: a restarting board drops what is typed. */

@@ -1,11 +1,11 @@
-import { toHex } from "../../shared/bytes.js";
+import { toHex } from "../../shared/util/bytes.js";
 import { digest } from "../../shared/crypto/symmetric.js";
-import { InputError } from "../../shared/errors.js";
-import { meterAddress } from "../../shared/frames/address.js";
+import { InputError } from "../../shared/util/errors.js";
+import { meterAddress } from "../../shared/market/address.js";
 import type { MeterBundle } from "../../shared/market/bundles.js";
 import type { Firmware } from "../espruino/main.js";
 import type { MeterConfig } from "../meter/platform.js";
-import { wholeNumber } from "../node/options.js";
+import { wholeNumber } from "../../shared/node/flags.js";
 import { BOARDS, type BoardModel } from "./boards.js";
 import { Entry } from "./compile.js";
 import { checkFit, needsOf } from "./needs.js";

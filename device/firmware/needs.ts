@@ -1,5 +1,5 @@
 // What a meter needs of a board. docs/espruino.md says which figures are estimates.
-import { InputError } from "../../shared/errors.js";
+import { InputError } from "../../shared/util/errors.js";
 import { PAGE_SLOTS, RECORD_BYTES } from "../meter/state.js";
 import type { MeterConfig } from "../meter/platform.js";
 import type { BoardModel } from "./boards.js";

@@ -1,10 +1,10 @@
 // A built meter on disk: one comment line that tells `firmware flash` what it is, then the program on one line.
 import { readFileSync, statSync } from "node:fs";
 import { z } from "zod";
-import { toHex } from "../../shared/bytes.js";
+import { toHex } from "../../shared/util/bytes.js";
 import { digest } from "../../shared/crypto/symmetric.js";
-import { InputError } from "../../shared/errors.js";
-import { fileProblem, withoutTextEncoding } from "../tools/saved-file.js";
+import { InputError } from "../../shared/util/errors.js";
+import { fileProblem, withoutTextEncoding } from "../node/saved-file.js";
 
 const MARK = "// hushmeter firmware ";
 const FILE_VERSION = 1;

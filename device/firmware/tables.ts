@@ -3,7 +3,7 @@ import { bls12_381 } from "@noble/curves/bls12-381.js";
 import { invert, mod } from "@noble/curves/abstract/modular.js";
 import { ed25519, ristretto255 } from "@noble/curves/ed25519.js";
 import { numberToBytesLE } from "@noble/curves/utils.js";
-import { concatBytes } from "../../shared/bytes.js";
+import { concatBytes } from "../../shared/util/bytes.js";
 import { G1_BYTES } from "../../shared/crypto/fhipe/encoding.js";
 import { VALUE_GENERATOR } from "../../shared/crypto/pedersen.js";
 import type { CommitmentTables } from "../../shared/portable/commitment.js";

@@ -1,16 +1,16 @@
 // Turns the flags of `firmware build` into the meter's port and uplink, taking in only the modules that they need.
-import { toHex } from "../../shared/bytes.js";
+import { toHex } from "../../shared/util/bytes.js";
 import { digest } from "../../shared/crypto/symmetric.js";
-import { InputError } from "../../shared/errors.js";
-import { meterAddress } from "../../shared/frames/address.js";
+import { InputError } from "../../shared/util/errors.js";
+import { meterAddress } from "../../shared/market/address.js";
 import { frameTopic } from "../../shared/links/mqtt.js";
 import { brokerSchema, type MeterBundle } from "../../shared/market/bundles.js";
 import { brokerPort } from "../../shared/node/hosts.js";
 import type { MqttSettings } from "../espruino/mqtt-uplink.js";
 import type { PulsePins } from "../espruino/pulse-port.js";
 import type { Uart } from "../espruino/uart.js";
-import { baudRate, wholeNumber } from "../node/options.js";
-import { readerSettings } from "../tools/reader-settings.js";
+import { baudRate, wholeNumber } from "../../shared/node/flags.js";
+import { readerSettings } from "../node/reader-settings.js";
 import type { BoardModel } from "./boards.js";
 import type { Code, Entry } from "./compile.js";
 import type { BuildOptions } from "./options.js";

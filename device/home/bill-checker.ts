@@ -1,12 +1,12 @@
 import { fromIntegers, type FieldVector } from "../../shared/crypto/field.js";
-import { tariffDigest } from "../../shared/crypto/tariff-digest.js";
-import { AUTHORITY, numberOf, supplierAddress } from "../../shared/frames/address.js";
+import { tariffDigest } from "../../shared/billing/tariff-digest.js";
+import { AUTHORITY, numberOf, supplierAddress } from "../../shared/market/address.js";
 import type { Endpoint, Outcome } from "../../shared/frames/endpoint.js";
 import type { Header } from "../../shared/frames/envelope.js";
 import type { Incident } from "../../shared/frames/events.js";
 import type { Body } from "../../shared/frames/messages.js";
 import { provenWaivers } from "../../shared/frames/waivers.js";
-import { IdSet } from "../../shared/id-set.js";
+import { IdSet } from "../../shared/util/id-set.js";
 import type { Clock } from "../../shared/links/link.js";
 import type { Calendar, Period } from "../../shared/market/calendar.js";
 import type { MarketInfo } from "../../shared/market/info.js";

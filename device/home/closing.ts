@@ -1,10 +1,10 @@
 // What a home does with a bill: checks it, states what it traded, and opens its commitments.
 import { addAmounts, marketAmount, NO_AMOUNTS, type Amounts } from "../../shared/billing/amounts.js";
-import { sum } from "../../shared/collections.js";
+import { sum } from "../../shared/util/collections.js";
 import { toScalar } from "../../shared/crypto/pedersen.js";
-import { bigintFromBytes } from "../../shared/crypto/ring.js";
+import { bigintFromBytes } from "../../shared/encoding/ring.js";
 import { slotWeight } from "../../shared/crypto/weights.js";
-import { IdSet } from "../../shared/id-set.js";
+import { IdSet } from "../../shared/util/id-set.js";
 import type { Period } from "../../shared/market/calendar.js";
 import { grantFor } from "./grants.js";
 import { ownAmounts } from "./own-bill.js";

@@ -1,9 +1,9 @@
 // What the authority has given a home to bid with: pads, and the tags of its allowed roles.
-import { equalBytes } from "../../shared/bytes.js";
-import { ROLE_TAG_BYTES, SLOT_TAG_BYTES } from "../../shared/crypto/role-tags.js";
+import { equalBytes } from "../../shared/util/bytes.js";
+import { SIDE_TAG_BYTES, SLOT_TAG_BYTES } from "../../shared/crypto/side-tags.js";
 import { grantSchema } from "../../shared/frames/messages.js";
 import type { Grant } from "../../shared/frames/meter-bodies.js";
-import { pack } from "../../shared/frames/wire.js";
+import { pack } from "../../shared/encoding/wire.js";
 import type { Ledger } from "./state.js";
 
 /** False for one that the home already has. */
@@ -25,7 +25,7 @@ export const meterKeyFor = (ledger: Ledger, slot: number): Uint8Array | undefine
   grantFor(ledger, Math.max(slot, ledger.forgottenUntil))?.partnerKey;
 
 /** Also drops the tags of slots that can no longer be bid on. False for tags that the home already has. */
-export function addRoleTags(ledger: Ledger, firstSlot: number, tags: Uint8Array, currentSlot: number): boolean {
+export function addSideTags(ledger: Ledger, firstSlot: number, tags: Uint8Array, currentSlot: number): boolean {
   const useful = ledger.roleTags.filter((known) => known.firstSlot + known.tags.length / SLOT_TAG_BYTES > currentSlot);
   const isNew = !useful.some((known) => known.firstSlot === firstSlot && equalBytes(known.tags, tags));
   ledger.roleTags = isNew ? [...useful, { firstSlot, tags }] : useful;
@@ -33,10 +33,10 @@ export function addRoleTags(ledger: Ledger, firstSlot: number, tags: Uint8Array,
 }
 
 /** Tags overrule each other as their grants do. */
-export function roleTagFor({ roleTags }: Ledger, slot: number, producer: boolean): Uint8Array | undefined {
+export function sideTagFor({ roleTags }: Ledger, slot: number, producer: boolean): Uint8Array | undefined {
   for (const { firstSlot, tags } of roleTags.toSorted((a, b) => a.firstSlot - b.firstSlot).reverse()) {
-    const start = (slot - firstSlot) * SLOT_TAG_BYTES + (producer ? ROLE_TAG_BYTES : 0);
-    if (start >= 0 && start < tags.length) return tags.subarray(start, start + ROLE_TAG_BYTES);
+    const start = (slot - firstSlot) * SLOT_TAG_BYTES + (producer ? SIDE_TAG_BYTES : 0);
+    if (start >= 0 && start < tags.length) return tags.subarray(start, start + SIDE_TAG_BYTES);
   }
   return undefined;
 }

@@ -1,30 +1,30 @@
-import { tariffOf } from "../../shared/billing/amounts.js";
-import { equalBytes } from "../../shared/bytes.js";
+import { tariffOf } from "../../shared/billing/rules/select.js";
+import { equalBytes } from "../../shared/util/bytes.js";
 import type { EncryptBid } from "../../shared/crypto/comparison.js";
 import type { FieldVector } from "../../shared/crypto/field.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
 import { mask, slotPads } from "../../shared/crypto/pads.js";
 import { commit } from "../../shared/crypto/pedersen.js";
-import { ringFromBytes } from "../../shared/crypto/ring.js";
+import { ringFromBytes } from "../../shared/encoding/ring.js";
 import { secureRandom } from "../../shared/crypto/symmetric.js";
-import { homeAddress, MARKET, meterAddress, SERVERS, supplierAddress } from "../../shared/frames/address.js";
+import { homeAddress, MARKET, meterAddress, SERVERS, supplierAddress } from "../../shared/market/address.js";
 import { Endpoint, storedIf, type Handlers, type Outcome } from "../../shared/frames/endpoint.js";
 import { parseFrame } from "../../shared/frames/envelope.js";
 import type { RoleEvent } from "../../shared/frames/events.js";
 import { MAX_BULLETINS_PER_REQUEST } from "../../shared/frames/messages.js";
 import type { Grant, OwnReading } from "../../shared/frames/meter-bodies.js";
 import { readBulletin } from "../../shared/frames/publications.js";
-import { IdSet } from "../../shared/id-set.js";
+import { IdSet } from "../../shared/util/id-set.js";
 import type { Clock, Link } from "../../shared/links/link.js";
 import { Calendar } from "../../shared/market/calendar.js";
 import type { MarketInfo } from "../../shared/market/info.js";
 import { homeSince } from "../../shared/market/member.js";
 import { encodeDeviation } from "../../shared/sharing/deviation.js";
 import { sharingFor } from "../../shared/sharing/select.js";
-import type { StateFiles } from "../../shared/state-files.js";
+import type { StateFiles } from "../../shared/util/state-files.js";
 import { bidBlinding } from "./bid-blinding.js";
 import { BillChecker } from "./bill-checker.js";
-import { addGrant, addRoleTags, grantFor, meterKeyFor, roleTagFor } from "./grants.js";
+import { addGrant, addSideTags, grantFor, meterKeyFor, sideTagFor } from "./grants.js";
 import { HomeState, type BillRecord, type SlotRecord } from "./state.js";
 
 export interface HomeContext {
@@ -128,13 +128,13 @@ export class Home {
     const known = this.state.slot(slot);
     if (known && known.bidWh !== null) return "already-bid";
     if (known || clock() >= this.calendar.startMs(slot) || slot < this.state.ledger.forgottenUntil) return "slot-begun";
-    const roleTag = roleTagFor(this.state.ledger, slot, bidWh > 0);
+    const roleTag = sideTagFor(this.state.ledger, slot, bidWh > 0);
     if (!grant || !roleTag) return "no-grant";
 
-    const [rolePad, bidPad] = slotPads(nodePrimitives, grant.pads, slot);
+    const [sidePad, bidPad] = slotPads(nodePrimitives, grant.pads, slot);
     const record: SlotRecord = { ...this.recordOf(slot, grant), bidWh: bidWh || 0, marketBound: true };
     const bid = {
-      maskedRole: ringFromBytes(mask(Number(bidWh > 0), rolePad)),
+      maskedRole: ringFromBytes(mask(Number(bidWh > 0), sidePad)),
       roleTag,
       maskedBid: ringFromBytes(mask(bidWh, bidPad)),
       commitment: commit(-bidWh, bidBlinding(this.context.secretKey, market.id, record)),
@@ -160,7 +160,7 @@ export class Home {
       },
       grant: (_, grant) => storedIf(addGrant(this.changed(), grant)),
       "role-tags": ({ slot }, tags) =>
-        storedIf(addRoleTags(this.changed(), slot, tags, this.calendar.slotAt(this.context.clock()))),
+        storedIf(addSideTags(this.changed(), slot, tags, this.calendar.slotAt(this.context.clock()))),
       "own-reading": ({ slot }, reading) => this.takeReading(slot, reading),
       bulletin: (_, frame) => {
         this.takeBulletin(frame);
@@ -197,17 +197,17 @@ export class Home {
 
   private takeBulletin(frame: Uint8Array): void {
     const { market, household } = this.context;
-    const facts = readBulletin(market, (slot) => this.calendar.periodOf(slot).firstSlot, frame);
-    if (!facts) return this.context.report?.({ type: "dropped", reason: "forged", from: MARKET });
+    const bulletin = readBulletin(market, (slot) => this.calendar.periodOf(slot).firstSlot, frame);
+    if (!bulletin) return this.context.report?.({ type: "dropped", reason: "forged", from: MARKET });
     const { zone, forgottenUntil } = this.state.ledger;
-    const grant = grantFor(this.state.ledger, facts.slot);
-    if (!grant || zone === null || facts.slot < forgottenUntil || this.state.slot(facts.slot)?.published) return;
+    const grant = grantFor(this.state.ledger, bulletin.slot);
+    if (!grant || zone === null || bulletin.slot < forgottenUntil || this.state.slot(bulletin.slot)?.published) return;
     const published = {
-      tariff: tariffOf(facts, zone, market.settings.split),
-      bidTaken: facts.bidders.has(household),
-      present: facts.totals?.present.has(household) ?? false,
+      tariff: tariffOf(bulletin, zone, market.settings),
+      bidTaken: bulletin.bidders.has(household),
+      present: bulletin.totals?.present.has(household) ?? false,
     };
-    this.state.setSlot({ ...this.recordOf(facts.slot, grant), published });
+    this.state.setSlot({ ...this.recordOf(bulletin.slot, grant), published });
   }
 
   private askForBulletins(): void {

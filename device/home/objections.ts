@@ -1,4 +1,4 @@
-import { MARKET, supplierAddress } from "../../shared/frames/address.js";
+import { MARKET, supplierAddress } from "../../shared/market/address.js";
 import type { Incident } from "../../shared/frames/events.js";
 import type { BillRecord } from "./state.js";
 

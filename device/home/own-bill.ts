@@ -1,4 +1,5 @@
-import { isFlagged, slotAmounts, type Amounts } from "../../shared/billing/amounts.js";
+import { isFlagged, type Amounts } from "../../shared/billing/amounts.js";
+import { slotAmounts } from "../../shared/billing/rules/select.js";
 import type { SlotRecord } from "./state.js";
 
 /** What one slot comes to, in the clear. Undefined until the home has both its reading and the bulletin. */

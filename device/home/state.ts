@@ -1,10 +1,10 @@
 import { z } from "zod";
-import { InputError } from "../../shared/errors.js";
-import { decodeCbor } from "../../shared/frames/cbor.js";
+import { InputError } from "../../shared/util/errors.js";
+import { decodeCbor } from "../../shared/encoding/cbor.js";
 import { billSchema, grantSchema, ownReadingSchema } from "../../shared/frames/messages.js";
-import { bytes, count, idSet, pack, ring, text, unpack } from "../../shared/frames/wire.js";
-import { IdSet } from "../../shared/id-set.js";
-import type { StateFiles } from "../../shared/state-files.js";
+import { bytes, count, idSet, pack, ring, text, unpack } from "../../shared/encoding/wire.js";
+import { IdSet } from "../../shared/util/id-set.js";
+import type { StateFiles } from "../../shared/util/state-files.js";
 
 export const HOME_STATE_VERSION = 2;
 

@@ -1,11 +1,11 @@
 // Portable. Turns the outbox into frames, and sends each until its receipt comes.
-import { equalBytes } from "../../shared/bytes.js";
+import { equalBytes } from "../../shared/util/bytes.js";
 import { mask, slotPads } from "../../shared/crypto/pads.js";
 import { deriveSecret, toBlinding } from "../../shared/crypto/primitives.js";
-import { homeAddress, supplierAddress } from "../../shared/frames/address.js";
+import { homeAddress, supplierAddress } from "../../shared/market/address.js";
 import type { SealedFrame } from "../../shared/frames/envelope.js";
 import { packMaskedReading, packOwnReading, unpackGrant, unpackReceipt } from "../../shared/frames/meter-bodies.js";
-import { HOME, SUPPLIER, type Outbox } from "./outbox.js";
+import { HOME, SUPPLIER, type ReadingQueue } from "./reading-queue.js";
 import { LONGEST_RETRY_MS, type Peer, type Peers } from "./peers.js";
 import type { Done, MeterConfig, MeterPlatform, Report } from "./platform.js";
 import type { Span, State } from "./state.js";
@@ -30,7 +30,7 @@ export class Courier {
     private readonly config: MeterConfig,
     private readonly platform: MeterPlatform,
     private readonly state: State,
-    private readonly outbox: Outbox,
+    private readonly queue: ReadingQueue,
     private readonly peers: Peers,
     private readonly report: Report,
     /** Called when a deferred computation has finished. */
@@ -73,11 +73,11 @@ export class Courier {
     });
     // Not worth a write of its own: after a power cut the same frames are only sent again.
     parcels.forEach((parcel) => {
-      if (!parcel.acknowledged || parcel.slot !== this.outbox.nextFor(parcel.span, parcel.party)) return;
+      if (!parcel.acknowledged || parcel.slot !== this.queue.nextFor(parcel.span, parcel.party)) return;
       parcel.span.next[parcel.party] = parcel.slot + 1;
       if (parcel.party === SUPPLIER) this.report("slot-delivered", parcel.slot);
     });
-    this.outbox.trim();
+    this.queue.trim();
     return authentic;
   }
 
@@ -88,8 +88,8 @@ export class Courier {
     this.parcels = [];
     this.state.saved.spans.forEach((span) => {
       span.peers.forEach((peer, party) => {
-        const end = this.outbox.endOf(span);
-        for (let slot = this.outbox.nextFor(span, party); slot < end; slot++) {
+        const end = this.queue.endOf(span);
+        for (let slot = this.queue.nextFor(span, party); slot < end; slot++) {
           const count = taken[party + peer] || 0;
           if (count >= (this.config.window || 8)) return;
           taken[party + peer] = count + 1;
@@ -120,7 +120,7 @@ export class Courier {
         ? this.peers.find(homeAddress(config.household), grant.partnerKey)
         : this.peers.find(supplierAddress(grant.supplier), grant.supplierKey));
     if (!peer) return;
-    const { importWh, exportWh, estimated } = this.outbox.energyOf(slot);
+    const { importWh, exportWh, estimated } = this.queue.energyOf(slot);
     const blinding = toBlinding(this.slotSecret("blinding", slot));
     if (parcel.party === HOME) {
       const body = packOwnReading({ importWh, exportWh, blinding, estimated });

@@ -1,11 +1,11 @@
 // Portable. The meter role: readings and frames in, frames and writes out.
-import { AUTHORITY } from "../../shared/frames/address.js";
+import { AUTHORITY } from "../../shared/market/address.js";
 import { parseFrame, type SealedFrame } from "../../shared/frames/envelope.js";
 import { unpackGrant } from "../../shared/frames/meter-bodies.js";
 import type { Reading } from "../readers/reader.js";
 import { Courier } from "./courier.js";
-import { Ledger } from "./ledger.js";
-import { DAY_MS, HOME, Outbox, SUPPLIER } from "./outbox.js";
+import { SlotBooker } from "./slot-booker.js";
+import { DAY_MS, HOME, ReadingQueue, SUPPLIER } from "./reading-queue.js";
 import { Peers } from "./peers.js";
 import type { MeterConfig, MeterPlatform, MeterStatus, Report } from "./platform.js";
 import { ownerOf, State } from "./state.js";
@@ -17,9 +17,9 @@ const MAX_EARLY_FRAMES = 3;
 export class Meter {
   private readonly report: Report;
   private readonly state: State;
-  private readonly outbox: Outbox;
+  private readonly queue: ReadingQueue;
   private readonly peers: Peers;
-  private readonly ledger: Ledger;
+  private readonly booker: SlotBooker;
   private readonly timekeeper: Timekeeper;
   private readonly courier: Courier;
   /** Frames that came while the key to open them was still being computed. */
@@ -37,13 +37,13 @@ export class Meter {
     const report: Report = (this.report = (kind, slot) => platform.report({ kind: kind, slot: slot }));
     const state = (this.state = new State(platform, ownerOf(config, platform.primitives)));
     const capacity = ((config.outboxDays || 40) * DAY_MS) / slotMs;
-    const outbox = (this.outbox = new Outbox(state, capacity, config.maxGrants || 256, report));
+    const queue = (this.queue = new ReadingQueue(state, capacity, config.maxGrants || 256, report));
     const peers = (this.peers = new Peers(config, platform, () => this.keysAgreed()));
-    const ledger = (this.ledger = new Ledger(state, outbox, slotMs, config.limitWh, report));
+    const booker = (this.booker = new SlotBooker(state, queue, slotMs, config.limitWh, report));
     this.timekeeper = new Timekeeper(config, platform, state, peers, report, (reading, timeMs) =>
-      ledger.record(reading, timeMs),
+      booker.record(reading, timeMs),
     );
-    this.courier = new Courier(config, platform, state, outbox, peers, report, () => this.tick());
+    this.courier = new Courier(config, platform, state, queue, peers, report, () => this.tick());
     platform.link.listen({
       frame: (bytes) => this.take(bytes),
       connected: () => {
@@ -69,7 +69,7 @@ export class Meter {
     try {
       while (this.moreWork) {
         this.moreWork = false;
-        this.ledger.closeSlots();
+        this.booker.closeSlots();
         this.courier.deliver();
       }
     } finally {
@@ -88,9 +88,9 @@ export class Meter {
     const exported = saved.directions[1]!;
     return {
       openSlot: saved.latestMs ? saved.openSlot : null,
-      unacknowledged: this.outbox.unacknowledged(SUPPLIER),
-      unacknowledgedByHome: this.outbox.unacknowledged(HOME),
-      awaitingGrant: this.outbox.awaitingGrant(),
+      unacknowledged: this.queue.unacknowledged(SUPPLIER),
+      unacknowledgedByHome: this.queue.unacknowledged(HOME),
+      awaitingGrant: this.queue.awaitingGrant(),
       bookedImportWh: imported.bookedWh,
       bookedExportWh: exported.bookedWh,
       unbookedImportWh: imported.openWh + imported.unspreadWh,
@@ -128,7 +128,7 @@ export class Meter {
   private takeGrant(frame: SealedFrame, body: unknown): void {
     const grant = unpackGrant(body);
     const usable = grant && (grant.comparisonKey || this.config.compare !== "fhipe");
-    if (!usable || !this.outbox.addGrant(grant, frame.id, this.platform.primitives.encode(body)))
+    if (!usable || !this.queue.addGrant(grant, frame.id, this.platform.primitives.encode(body)))
       return this.report("grant-refused", frame.header.slot);
     if (this.state.dirty) this.state.save();
     this.peers.tellAuthority("receipt", frame.header.slot, [frame.id]);

@@ -1,9 +1,9 @@
 // Portable. Seals frames for, and opens frames from, the authority, the supplier and the home.
 import type { Primitives } from "../../shared/crypto/primitives.js";
-import { AUTHORITY, meterAddress, type Address } from "../../shared/frames/address.js";
+import { AUTHORITY, meterAddress, type Address } from "../../shared/market/address.js";
 import { derivePairKeys, openFrame, sealFrame, type PairKeys, type SealedFrame } from "../../shared/frames/envelope.js";
 import type { Clock } from "../../shared/links/link.js";
-import { peerName } from "./outbox.js";
+import { peerName } from "./reading-queue.js";
 import type { MeterConfig, MeterPlatform } from "./platform.js";
 
 export const LONGEST_RETRY_MS = 300000;

@@ -2,7 +2,7 @@
 import type { ComparisonContext } from "../../shared/crypto/comparison.js";
 import type { Primitives } from "../../shared/crypto/primitives.js";
 import type { Clock, Link } from "../../shared/links/link.js";
-import type { StateFiles } from "../../shared/state-files.js";
+import type { StateFiles } from "../../shared/util/state-files.js";
 
 export interface MeterConfig {
   market: string;

@@ -1,7 +1,7 @@
 // Portable. Everything that must survive a power cut, replaced in one write.
-import { isBytes, toHex } from "../../shared/bytes.js";
+import { isBytes, toHex } from "../../shared/util/bytes.js";
 import { deriveSecret, type Primitives } from "../../shared/crypto/primitives.js";
-import { InputError } from "../../shared/errors.js";
+import { InputError } from "../../shared/util/errors.js";
 import type { MeterConfig, MeterPlatform } from "./platform.js";
 
 /** Version 1 lacks `boundSlot`. Its firmware would give a later slot a second blinding, so it must not open version 2. */
@@ -18,7 +18,7 @@ export const STATE_REMEDY =
   "and empty state. Do not restore a backup.";
 
 /** Import or export. */
-export interface Direction {
+export interface RegisterState {
   registerWh: number | null;
   /** When `registerWh` was last believed. */
   registerMs: number;
@@ -49,7 +49,7 @@ export interface SavedState {
   /** Tells this meter's state from another's. */
   owner: string;
   meterId: string | null;
-  directions: Direction[];
+  directions: RegisterState[];
   spreadMs: number;
   /** 0 before the first reading. */
   latestMs: number;
@@ -135,7 +135,7 @@ export function ownerOf(config: MeterConfig, primitives: Primitives): string {
 }
 
 function freshState(owner: string): SavedState {
-  const direction = (): Direction => ({ registerWh: null, registerMs: 0, unspreadWh: 0, openWh: 0, bookedWh: 0 });
+  const direction = (): RegisterState => ({ registerWh: null, registerMs: 0, unspreadWh: 0, openWh: 0, bookedWh: 0 });
   return {
     owner: owner,
     meterId: null,

@@ -1,8 +1,8 @@
 // Portable. Gives each reading a time that one wrong clock cannot spoil.
-import { equalBytes, isBytes, isCount } from "../../shared/bytes.js";
+import { equalBytes, isBytes, isCount } from "../../shared/util/bytes.js";
 import { deriveSecret } from "../../shared/crypto/primitives.js";
 import type { Reading } from "../readers/reader.js";
-import { DAY_MS } from "./outbox.js";
+import { DAY_MS } from "./reading-queue.js";
 import { LONGEST_RETRY_MS, type Peers } from "./peers.js";
 import type { MeterConfig, MeterPlatform, Report } from "./platform.js";
 import type { State } from "./state.js";

@@ -1,6 +1,5 @@
-import { InputError } from "../../shared/errors.js";
 import type { LineFormat } from "../../shared/links/serial/open-port.js";
-import type { ReaderOptions } from "../tools/reader-settings.js";
+import type { ReaderOptions } from "./reader-settings.js";
 
 /** The flags of `meter run`. */
 export interface RunOptions extends ReaderOptions {
@@ -16,12 +15,4 @@ export interface RunOptions extends ReaderOptions {
   broker?: string;
   uplink?: string;
   uplinkBaud: string;
-}
-
-export const baudRate = (flag: string, text: string): number => wholeNumber(flag, text, 50, 4_000_000);
-
-export function wholeNumber(flag: string, text: string, least: number, most: number): number {
-  const value = /^\d+$/.test(text) ? Number(text) : NaN;
-  if (value >= least && value <= most) return value;
-  throw new InputError(`${flag} is "${text}". Give a whole number from ${least} to ${most}.`);
 }

@@ -1,15 +1,16 @@
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
-import { InputError } from "../../shared/errors.js";
+import { InputError } from "../../shared/util/errors.js";
 import type { Link } from "../../shared/links/link.js";
 import { readMeterBundle, type MeterBundle } from "../../shared/market/bundles.js";
 import type { StateFolder } from "../../shared/node/state-folder.js";
 import { Meter } from "../meter/meter.js";
 import { ownerOf, State, STATE_FILE, STATE_REMEDY } from "../meter/state.js";
-import { Lifetime } from "./lifetime.js";
-import { Log } from "./log.js";
+import { Lifetime } from "../runtime/lifetime.js";
+import { Log } from "../runtime/log.js";
+import { logMeterEvent } from "./meter-events.js";
 import type { RunOptions } from "./options.js";
 import { openSource, sourceSettings, type Source } from "./sources.js";
-import { openDeviceState } from "./state.js";
+import { openDeviceState } from "../runtime/state.js";
 import { prepareUplink } from "./uplink.js";
 
 const TICK_MS = 1000;
@@ -23,7 +24,7 @@ export async function runMeter(options: RunOptions): Promise<void> {
   const twice = paths.find((path, index) => paths.indexOf(path) !== index);
   if (twice) throw new InputError(`${twice} is named twice. Each source and the uplink need a port of their own.`);
   const bundle = readMeterBundle(options.bundle);
-  const log = new Log(bundle.slotMinutes);
+  const log = new Log();
   const openUplink = await prepareUplink(options, bundle, log);
   const fhipe = bundle.compare === "fhipe" ? await import("../../shared/crypto/fhipe/reading.js") : undefined;
 
@@ -49,12 +50,12 @@ export async function runMeter(options: RunOptions): Promise<void> {
         link,
         clock: Date.now,
         steadyClock: () => performance.now(),
-        report: (event) => log.event(event),
+        report: (event) => logMeterEvent(log, bundle.slotMinutes, event),
         encryptReading: fhipe?.encryptReading,
       },
     );
     const status = meter.status();
-    log.tell(
+    log.info(
       `meter of household ${bundle.household} started; ${status.unacknowledged + status.awaitingGrant} slots to send`,
     );
     sources = ports.map((port) =>

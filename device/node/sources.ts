@@ -1,13 +1,14 @@
-import { InputError } from "../../shared/errors.js";
+import { InputError } from "../../shared/util/errors.js";
 import type { PortSettings } from "../../shared/links/serial/open-port.js";
 import { keepPortOpen } from "../../shared/links/serial/port.js";
 import type { MeterStatus } from "../meter/platform.js";
 import { createPortReader, FAULT_TEXTS } from "../readers/port-reader.js";
 import type { Reader, ReaderListener, Reading } from "../readers/reader.js";
 import { createPulseReader } from "../readers/s0.js";
-import { readerSettings } from "../tools/reader-settings.js";
-import type { Log } from "./log.js";
-import { baudRate, wholeNumber, type RunOptions } from "./options.js";
+import { readerSettings } from "./reader-settings.js";
+import type { Log } from "../runtime/log.js";
+import { type RunOptions } from "./options.js";
+import { baudRate, wholeNumber } from "../../shared/node/flags.js";
 
 /** The slowest meters send every ten seconds. */
 const SILENCE_TICKS = 60;
@@ -67,7 +68,7 @@ export function openSource(
     reading(reading) {
       if (!reading.imported && !reading.exported)
         return log.note(`${name} empty`, `${name}: a telegram had no electricity register`);
-      if (!heard) log.tell(`${name}: reading`);
+      if (!heard) log.info(`${name}: reading`);
       heard = true;
       silentTicks = 0;
       observe(reading);
@@ -80,12 +81,12 @@ export function openSource(
     up() {
       isUp = true;
       silentTicks = 0;
-      log.tell(`${name}: open`);
+      log.info(`${name}: open`);
       reader.idle?.();
     },
     down(reason) {
       isUp = heard = false;
-      log.tell(`${name}: ${reason}; trying again`);
+      log.info(`${name}: ${reason}; trying again`);
     },
   });
   return {
@@ -95,7 +96,7 @@ export function openSource(
       reader.idle?.();
       if (++silentTicks !== SILENCE_TICKS) return;
       heard = false;
-      log.tell(`${name}: no reading for a minute; check the cable, --baud and --format`);
+      log.info(`${name}: no reading for a minute; check the cable, --baud and --format`);
     },
   };
 }

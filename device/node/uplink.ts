@@ -1,11 +1,12 @@
-import { InputError } from "../../shared/errors.js";
-import { meterAddress } from "../../shared/frames/address.js";
+import { InputError } from "../../shared/util/errors.js";
+import { meterAddress } from "../../shared/market/address.js";
 import type { Link } from "../../shared/links/link.js";
-import type { MqttConnection } from "../../shared/links/mqtt.js";
 import { openSerialLink } from "../../shared/links/serial/port-link.js";
-import { brokerSchema, type Broker, type MeterBundle } from "../../shared/market/bundles.js";
-import type { Log } from "./log.js";
-import { baudRate, type RunOptions } from "./options.js";
+import { type MeterBundle } from "../../shared/market/bundles.js";
+import { prepareBroker, stateReporter } from "../runtime/broker.js";
+import type { Log } from "../runtime/log.js";
+import { type RunOptions } from "./options.js";
+import { baudRate } from "../../shared/node/flags.js";
 
 export interface Uplink extends Link {
   close(): Promise<void>;
@@ -26,33 +27,5 @@ export async function prepareUplink(options: RunOptions, bundle: MeterBundle, lo
   return () => {
     const connection = connect();
     return { ...connection.link(self), close: () => connection.close() };
-  };
-}
-
-/** Likewise, for the bundle's broker or the one that `--broker` puts in its place. */
-export async function prepareBroker(
-  options: { broker?: string },
-  market: string,
-  broker: Broker | undefined,
-  log: Log,
-): Promise<() => MqttConnection> {
-  const parsed = brokerSchema.safeParse({ ...broker, url: options.broker ?? broker?.url });
-  if (!parsed.success) throw new InputError("--broker must be a URL such as mqtts://gateway.example:8883.");
-  const { url, ...login } = parsed.data;
-  const mqtt = await import("../../shared/links/mqtt.js");
-  // Without the rest of the URL, which may hold a password.
-  const { protocol, host } = new URL(url);
-  const onState = stateReporter(`broker ${protocol}//${host}`, log);
-  // The write cache is 65,536 small buffers.
-  return () => new mqtt.MqttConnection(url, market, { client: { ...login, writeCache: false }, onState });
-}
-
-/** Logs a link's state whenever it changes. */
-export function stateReporter(name: string, log: Log): (problem?: string) => void {
-  let last: string | undefined;
-  return (problem) => {
-    const line = `${name}: ${problem === undefined ? "connected" : `${problem}; trying again`}`;
-    if (line !== last) log.tell(line);
-    last = line;
   };
 }

@@ -1,5 +1,5 @@
 // Portable. The messages inside an SML frame, read in one pass and without building a tree.
-import { toHex } from "../../shared/bytes.js";
+import { toHex } from "../../shared/util/bytes.js";
 import type { ReaderFault, Reading } from "./reader.js";
 import { EARLIEST_TIME_MS, MAX_METER_ID_LENGTH, toRegister, totalOf, type Tariffs } from "./registers.js";
 

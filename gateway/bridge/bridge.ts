@@ -1,7 +1,7 @@
 // Passes frames between serial ports and the market's links. It has no keys, and reads only a frame's clear header.
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
-import { InputError } from "../../shared/errors.js";
-import { isAddress, roleOf, type Address } from "../../shared/frames/address.js";
+import { InputError } from "../../shared/util/errors.js";
+import { isAddress, roleOf, type Address } from "../../shared/market/address.js";
 import { parseFrame } from "../../shared/frames/envelope.js";
 import type { Link } from "../../shared/links/link.js";
 import type { PortSettings } from "../../shared/links/serial/open-port.js";

@@ -1,4 +1,4 @@
-import { isoTime } from "../../shared/iso-time.js";
+import { isoTime } from "../../shared/util/iso-time.js";
 import type { Clock } from "../../shared/links/link.js";
 import type { Log } from "./log.js";
 import { type Alarm } from "./topics.js";

@@ -1,4 +1,4 @@
-import { naturalOrder } from "../../shared/tables/text.js";
+import { naturalOrder } from "../../shared/util/text.js";
 import type { MarketView } from "./picture.js";
 
 /** As many as a chart has colours for. */

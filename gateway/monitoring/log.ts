@@ -1,7 +1,7 @@
 import { pino, type DestinationStream, type Logger } from "pino";
-import { InputError } from "../../shared/errors.js";
+import { InputError } from "../../shared/util/errors.js";
 import type { Clock } from "../../shared/links/link.js";
-import type { MonitoringSettings } from "./settings.js";
+import type { MonitoringSettings } from "../config/monitoring-settings.js";
 
 export type Log = Logger;
 

@@ -1,4 +1,4 @@
-import { getOrCreate } from "../../shared/collections.js";
+import { getOrCreate } from "../../shared/util/collections.js";
 import type { Clock } from "../../shared/links/link.js";
 import type { MqttConnection } from "../../shared/links/mqtt.js";
 import type { MarketInfo } from "../../shared/market/info.js";
@@ -11,7 +11,7 @@ import { createMetrics, type Local } from "./metrics.js";
 import { Picture, pictureFilters, readStatus, type MarketView } from "./picture.js";
 import type { Connect } from "./publisher.js";
 import { Reporter, type Sources } from "./reporter.js";
-import type { MonitoringSettings } from "./settings.js";
+import type { MonitoringSettings } from "../config/monitoring-settings.js";
 import { Tally, type HostEvent } from "./status/tally.js";
 
 export interface MonitoringOptions {

@@ -1,9 +1,10 @@
 // A whole market as its monitoring topics tell it. The dashboard and `hushmeter monitor` know nothing else.
-import { getOrCreate } from "../../shared/collections.js";
-import { GRID, MARKET, numberOf, roleOf } from "../../shared/frames/address.js";
-import { naturalOrder } from "../../shared/tables/text.js";
+import { getOrCreate } from "../../shared/util/collections.js";
+import { GRID, MARKET, numberOf, roleOf } from "../../shared/market/address.js";
+import { naturalOrder } from "../../shared/util/text.js";
 import { SEVERITIES } from "./alarms.js";
-import { documentSchemas, HISTORY_SLOTS, STATUS_VERSION, statusTopic } from "./topics.js";
+import { documentSchemas, HISTORY_SLOTS, STATUS_VERSION } from "./topics.js";
+import { statusTopic } from "../../shared/links/mqtt.js";
 import type { Alarm, Availability, DocumentName, Documents } from "./topics.js";
 
 export interface StatusMessage {

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { MqttConnection, MqttOptions } from "../../shared/links/mqtt.js";
-import { statusTopic, type DocumentName, type Documents } from "./topics.js";
+import { type DocumentName, type Documents } from "./topics.js";
+import { statusTopic } from "../../shared/links/mqtt.js";
 
 export type Connect = (address: string, options: MqttOptions) => MqttConnection;
 

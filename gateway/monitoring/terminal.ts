@@ -1,7 +1,7 @@
 import { stripVTControlCharacters, styleText } from "node:util";
 import { DateTime } from "luxon";
 import { MONEY_DECIMALS, parseDecimal, roundMoney } from "../../shared/billing/money.js";
-import { plural, textTable } from "../../shared/tables/text.js";
+import { plural, textTable } from "../../shared/util/text.js";
 import type { MarketView, RoleView } from "./picture.js";
 
 const SLOTS_SHOWN = 4;

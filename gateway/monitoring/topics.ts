@@ -1,14 +1,10 @@
 // Every monitoring topic and its JSON. Nothing here may hold a secret, or one household's name, energy or money.
 import { z } from "zod";
 import { auditSchema, settlementVerdictSchema } from "../../shared/frames/publications.js";
-import { baseTopic } from "../../shared/links/mqtt.js";
 
 export const STATUS_VERSION = 1;
 /** `history/N` keeps this many slots, each at its number modulo this. */
 export const HISTORY_SLOTS = 96;
-
-/** `path` starts with the name of the role that publishes there, so a broker can hold each to its own topics. */
-export const statusTopic = (market: string, path: string): string => `${baseTopic(market)}/status/${path}`;
 
 const count = z.int().min(0);
 const counts = z.record(z.string(), count);

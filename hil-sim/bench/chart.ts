@@ -1,4 +1,4 @@
-import { groupBy, range } from "../../shared/collections.js";
+import { groupBy, range } from "../../shared/util/collections.js";
 
 export interface Point {
   series: string;

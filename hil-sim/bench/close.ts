@@ -1,8 +1,8 @@
 // Closing a billing period at the gateway: keys, bills, the check of deviations, the audit and the settlement.
 import assert from "node:assert/strict";
-import type { GridOperator } from "../../gateway/grid/grid.js";
-import type { Supplier } from "../../gateway/supplier/supplier.js";
-import { GRID, supplierAddress } from "../../shared/frames/address.js";
+import type { GridOperator } from "../../gateway/roles/grid/grid.js";
+import type { Supplier } from "../../gateway/roles/supplier/supplier.js";
+import { GRID, supplierAddress } from "../../shared/market/address.js";
 import { save, withScratch } from "./files.js";
 import type { BenchGateway } from "./gateway.js";
 import { bytesPerLink, withLiveGateway } from "./live-gateway.js";

@@ -1,15 +1,15 @@
 // Times `compare: fhipe` at the default width, against the paper's shape on the same pairing library.
 import assert from "node:assert/strict";
-import { compareCiphertexts } from "../../gateway/supplier/fhipe/compare.js";
-import { decodeLeft, decodeRight, pairingProduct } from "../../gateway/supplier/fhipe/pairings.js";
+import { compareCiphertexts } from "../../gateway/roles/supplier/fhipe/compare.js";
+import { decodeLeft, decodeRight, pairingProduct } from "../../gateway/roles/supplier/fhipe/pairings.js";
 import type { ComparisonContext, ComparisonTask } from "../../shared/crypto/comparison.js";
 import { encryptBid } from "../../shared/crypto/fhipe/bid.js";
 import { encryptReading } from "../../shared/crypto/fhipe/reading.js";
 import { leftEncrypt, rightEncrypt, setup } from "../../shared/crypto/fhipe/scheme.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
 import { PAD_BYTES } from "../../shared/crypto/pads.js";
-import { ROLE_TAG_BYTES } from "../../shared/crypto/role-tags.js";
-import { ringFromBytes } from "../../shared/crypto/ring.js";
+import { SIDE_TAG_BYTES } from "../../shared/crypto/side-tags.js";
+import { ringFromBytes } from "../../shared/encoding/ring.js";
 import { secureRandom } from "../../shared/crypto/symmetric.js";
 import { sealFrame } from "../../shared/frames/envelope.js";
 import { messages } from "../../shared/frames/messages.js";
@@ -61,7 +61,7 @@ export function measureComparison(runs: number): Figures {
   const reading = { maskedImport: masked, maskedExport: masked, commitment, estimated: false };
   const bid = {
     maskedRole: ringFromBytes(masked),
-    roleTag: new Uint8Array(ROLE_TAG_BYTES),
+    roleTag: new Uint8Array(SIDE_TAG_BYTES),
     maskedBid: ringFromBytes(masked),
     commitment,
     ciphertexts: equal.bid,

@@ -1,9 +1,9 @@
 // What the servers and suppliers hold of one slot once its frames are open.
-import type { CustomerSlot } from "../../gateway/supplier/slot-billing.js";
+import type { CustomerSlot } from "../../gateway/roles/supplier/slot-billing.js";
 import type { Quantities } from "../../shared/billing/amounts.js";
-import { getOrCreate } from "../../shared/collections.js";
-import { mask, randomPad } from "../../shared/crypto/epibs.js";
-import { ringToBytes } from "../../shared/crypto/ring.js";
+import { getOrCreate } from "../../shared/util/collections.js";
+import { mask, randomPad } from "../../shared/billing/epibs.js";
+import { ringToBytes } from "../../shared/encoding/ring.js";
 import { secureRandom } from "../../shared/crypto/symmetric.js";
 import type { MarketSettings } from "../../shared/market/settings.js";
 import { encodeDeviation } from "../../shared/sharing/deviation.js";

@@ -1,18 +1,24 @@
 // One slot, from inputs in memory to every masked bill updated: three servers and all suppliers in this process.
 import assert from "node:assert/strict";
-import type { EngineProvider } from "../../gateway/server/engine/engine.js";
-import { replicatedEngines } from "../../gateway/server/engine/replicated.js";
-import { computeSlot, slotNeeds, type SlotResult } from "../../gateway/server/slot-computation.js";
-import { addEntry, newAccount, type Account } from "../../gateway/supplier/accounts.js";
-import { combineFlags, comparisonTask, toldFlag, type Flag, type FlagQuery } from "../../gateway/supplier/flags.js";
-import { slotBiller } from "../../gateway/supplier/slot-billing.js";
-import { slotKeys, tariffOf } from "../../shared/billing/amounts.js";
-import { hasBit } from "../../shared/bitmap.js";
-import { groupBy } from "../../shared/collections.js";
+import type { EngineProvider } from "../../gateway/roles/server/engine/engine.js";
+import { replicatedEngines } from "../../gateway/roles/server/engine/replicated.js";
+import { computeSlot, slotNeeds, type SlotResult } from "../../gateway/roles/server/slot-computation.js";
+import { addEntry, newAccount, type Account } from "../../gateway/roles/supplier/accounts.js";
+import {
+  combineFlags,
+  comparisonTask,
+  toldFlag,
+  type Flag,
+  type FlagQuery,
+} from "../../gateway/roles/supplier/flags.js";
+import { slotBiller } from "../../gateway/roles/supplier/slot-billing.js";
+import { slotKeys, tariffOf } from "../../shared/billing/rules/select.js";
+import { hasBit } from "../../shared/util/bitmap.js";
+import { groupBy } from "../../shared/util/collections.js";
 import type { Comparer } from "../../shared/crypto/comparison.js";
-import { unmask } from "../../shared/crypto/epibs.js";
-import { SERVERS } from "../../shared/frames/address.js";
-import { IdSet } from "../../shared/id-set.js";
+import { unmask } from "../../shared/billing/epibs.js";
+import { SERVERS } from "../../shared/market/address.js";
+import { IdSet } from "../../shared/util/id-set.js";
 import type { MarketSettings } from "../../shared/market/settings.js";
 import { DIGEST_BYTES } from "../../shared/sharing/replicated.js";
 import { sharingFor } from "../../shared/sharing/select.js";
@@ -49,14 +55,14 @@ export class Computation {
     const read = stopwatch();
     const { results, ...servers } = await this.runServers(read);
     const bidders = IdSet.range(1, inputs.length + 1);
-    const facts = { prices: PRICES, fees: FEES, bidders, totals: results[0]!.totals };
+    const bulletin = { prices: PRICES, fees: FEES, bidders, totals: results[0]!.totals };
     const suppliers = [...groupBy(inputs, ({ supplier }) => supplier)].map(async ([supplier, customers]) => {
-      const bill = slotBiller(facts, settings.split, await this.flagFinder(supplier, customers, facts, results));
+      const bill = slotBiller(bulletin, settings, await this.flagFinder(supplier, customers, bulletin, results));
       for (const customer of customers) addEntry(accounts[customer.household - 1]!, 0, bill(customer)!.entry);
     });
     await Promise.all(suppliers);
     const timing = read();
-    this.check(accounts, facts);
+    this.check(accounts, bulletin);
     return { ...timing, ...servers };
   }
 
@@ -95,7 +101,7 @@ export class Computation {
   private async flagFinder(
     supplier: number,
     customers: ComputeInput[],
-    facts: Facts,
+    bulletin: Facts,
     results: SlotResult[],
   ): Promise<FlagFinder> {
     const { settings } = this;
@@ -112,7 +118,7 @@ export class Computation {
     }
     // As in a supplier, a first pass starts the comparisons and a second books their results.
     const queries: FlagQuery[] = [];
-    customers.forEach(slotBiller(facts, settings.split, (query) => void queries.push(query)));
+    customers.forEach(slotBiller(bulletin, settings, (query) => void queries.push(query)));
     const compared = await Promise.all(
       queries.map((query) => this.comparer!.compare(comparisonTask(query, settings.limitWh))),
     );
@@ -120,9 +126,9 @@ export class Computation {
     return ({ household }) => ({ flagged: flagged.has(household) });
   }
 
-  private check(accounts: Account[], facts: Facts): void {
+  private check(accounts: Account[], bulletin: Facts): void {
     const opened = this.inputs.map(({ zone, pads }, i) => {
-      const tariff = tariffOf(facts, zone, this.settings.split);
+      const tariff = tariffOf(bulletin, zone, this.settings);
       assert.notEqual(tariff.direction, 0, `${zone} is not liable, which would spare comparisons`);
       return unmask(accounts[i]!.masked.bill, slotKeys(tariff, pads, hasBit(accounts[i]!.flagged, 0)).bill);
     });
@@ -137,7 +143,7 @@ export class Computation {
 export async function measureCompute(inputs: ComputeInput[], settings: MarketSettings, runs: number): Promise<Figures> {
   const comparer =
     settings.compare === "fhipe"
-      ? (await import("../../gateway/supplier/fhipe/pool.js")).createComparerPool()
+      ? (await import("../../gateway/roles/supplier/fhipe/pool.js")).createComparerPool()
       : undefined;
   const computation = new Computation(inputs, settings, undefined, comparer);
   const done: ComputeRun[] = [];

@@ -3,10 +3,10 @@ import assert from "node:assert/strict";
 import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { createRole } from "../../gateway/create-role.js";
-import type { GatewayRole } from "../../gateway/host/role.js";
-import { Store } from "../../gateway/host/store.js";
-import { EVERYONE, isDevice, roleOf, type Address } from "../../shared/frames/address.js";
+import { createRole } from "../../gateway/roles/create-role.js";
+import type { GatewayRole } from "../../gateway/runtime/role.js";
+import { Store } from "../../gateway/runtime/store.js";
+import { EVERYONE, isDevice, roleOf, type Address } from "../../shared/market/address.js";
 import type { RoleEvent } from "../../shared/frames/events.js";
 import type { Link } from "../../shared/links/link.js";
 import { Calendar } from "../../shared/market/calendar.js";
@@ -84,7 +84,7 @@ export class BenchGateway {
   async playSlot(index: number, replay: Replay): Promise<void> {
     await this.beginSlot(index + 1, replay);
     await this.take(`readings-${index}`, replay);
-    for (const { facts } of this.roles.values()) assert(facts.has([this.founded.market.firstSlot + index]));
+    for (const { bulletins } of this.roles.values()) assert(bulletins.has([this.founded.market.firstSlot + index]));
   }
 
   async take(phase: string, replay: Replay): Promise<void> {

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { packageFile } from "../../shared/node/package-file.js";
-import { openTransport } from "../transports.js";
+import { openTransport } from "../core/transports.js";
 import { load, withScratch } from "./files.js";
 import { BenchGateway, type Founded, type Replay } from "./gateway.js";
 import type { Replayed } from "./replay.js";

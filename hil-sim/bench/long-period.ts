@@ -1,16 +1,16 @@
 // Fills the stores of a long billing period without playing all of it. Its last few slots go through every role. The
 // earlier ones have the same readings and bids, so the same totals, and are filled in from those.
-import { sumsSchema } from "../../gateway/supplier/deviation-checks.js";
-import { Accounts } from "../../gateway/supplier/accounts.js";
-import { toldFlag } from "../../gateway/supplier/flags.js";
-import { slotBiller } from "../../gateway/supplier/slot-billing.js";
-import type { GatewayRole } from "../../gateway/host/role.js";
-import { groupBy, range } from "../../shared/collections.js";
+import { sumsSchema } from "../../gateway/roles/supplier/deviation-checks.js";
+import { Accounts } from "../../gateway/roles/supplier/accounts.js";
+import { toldFlag } from "../../gateway/roles/supplier/flags.js";
+import { slotBiller } from "../../gateway/roles/supplier/slot-billing.js";
+import type { GatewayRole } from "../../gateway/runtime/role.js";
+import { groupBy, range } from "../../shared/util/collections.js";
 import { maskedDeviation } from "../../shared/crypto/bid-check.js";
 import { commit } from "../../shared/crypto/pedersen.js";
 import { slotWeight } from "../../shared/crypto/weights.js";
-import { MARKET, supplierAddress } from "../../shared/frames/address.js";
-import { bytes, count } from "../../shared/frames/wire.js";
+import { MARKET, supplierAddress } from "../../shared/market/address.js";
+import { bytes, count } from "../../shared/encoding/wire.js";
 import type { Period } from "../../shared/market/calendar.js";
 import type { Rehearsal } from "./rehearsal.js";
 import { newBlinding, type StandIn } from "./stand-in.js";
@@ -48,7 +48,7 @@ export async function fillPeriod(rehearsal: Rehearsal, standIns: StandIn[]): Pro
 }
 
 /** Every row that a played slot left behind, again for each earlier slot with its values: bulletins, shares, flags, keys. */
-function repeatRows({ store, facts }: GatewayRole, { firstSlot, endSlot }: Period): void {
+function repeatRows({ store, bulletins }: GatewayRole, { firstSlot, endSlot }: Period): void {
   const names = (sql: string): string[] => store.rows(sql).flat() as string[];
   const copies = names("SELECT name FROM sqlite_master WHERE type = 'table'").flatMap((table) => {
     const columns = names(`SELECT name FROM pragma_table_info('${table}')`);
@@ -60,14 +60,14 @@ function repeatRows({ store, facts }: GatewayRole, { firstSlot, endSlot }: Perio
   const firstPlayed = endSlot - DISTINCT_SLOTS;
   for (const slot of range(firstSlot, firstPlayed)) {
     const played = firstPlayed + ((slot - firstSlot) % DISTINCT_SLOTS);
-    facts.put([slot], { ...facts.get([played])!, slot });
+    bulletins.put([slot], { ...bulletins.get([played])!, slot });
     for (const sql of copies) store.run(sql, [slot, played]);
   }
 }
 
 /** Books each slot as the supplier does, under that slot's own pads. A customer's commitments are summed in one step. */
 function bookEarlierSlots(
-  { store, facts, market }: GatewayRole,
+  { store, bulletins, market }: GatewayRole,
   period: Period,
   customers: StandIn[],
   openings: Map<number, Uint8Array>,
@@ -78,7 +78,7 @@ function bookEarlierSlots(
   const slots = range(period.firstSlot, period.endSlot);
   for (const [index, slot] of slots.entries()) {
     const deviationWh = (household: number): bigint => BigInt(slotOf(household, index).deviationWh);
-    const bill = slotBiller(facts.get([slot])!, market.settings.split, ({ household, tariff }) =>
+    const bill = slotBiller(bulletins.get([slot])!, market.settings, ({ household, tariff }) =>
       toldFlag(tariff, deviationWh(household)),
     );
     const weight = slotWeight(seed, slot);

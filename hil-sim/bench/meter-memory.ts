@@ -8,11 +8,11 @@ import { join } from "node:path";
 import { createServer } from "node:tls";
 import { fileURLToPath } from "node:url";
 import { Aedes } from "aedes";
-import { AUTHORITY } from "../../shared/frames/address.js";
+import { AUTHORITY } from "../../shared/market/address.js";
 import { frameTopic } from "../../shared/links/mqtt.js";
 import { writeMeterBundle, type MeterBundle } from "../../shared/market/bundles.js";
 import { packageFile } from "../../shared/node/package-file.js";
-import { writeP1 } from "../telegrams/p1.js";
+import { writeP1 } from "../rig/telegrams/p1.js";
 import { createMeterPeers, FIRST_SLOT, METER, SLOT_MS } from "./meter-peers.js";
 
 const DAY_SLOTS = 48;

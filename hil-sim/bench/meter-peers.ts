@@ -2,7 +2,7 @@
 import { sealingPublicKey } from "../../shared/crypto/identity.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
 import { secureRandom } from "../../shared/crypto/symmetric.js";
-import { AUTHORITY, homeAddress, meterAddress, supplierAddress, type Address } from "../../shared/frames/address.js";
+import { AUTHORITY, homeAddress, meterAddress, supplierAddress, type Address } from "../../shared/market/address.js";
 import { derivePairKeys, parseFrame, sealFrame, type Header } from "../../shared/frames/envelope.js";
 import { packGrant } from "../../shared/frames/meter-bodies.js";
 import type { MeterBundle } from "../../shared/market/bundles.js";

@@ -1,11 +1,11 @@
 // Prepares a gateway row: a market in memory whose stores, and whose households' frames, are saved for a measured run.
 import { join } from "node:path";
-import type { Authority } from "../../gateway/authority/authority.js";
-import { range } from "../../shared/collections.js";
-import { AUTHORITY } from "../../shared/frames/address.js";
+import type { Authority } from "../../gateway/roles/authority/authority.js";
+import { range } from "../../shared/util/collections.js";
+import { AUTHORITY } from "../../shared/market/address.js";
 import { isPublication } from "../../shared/frames/signed.js";
 import { foundMarket } from "../../shared/market/found.js";
-import { openTransport, type Transport } from "../transports.js";
+import { openTransport, type Transport } from "../core/transports.js";
 import { save } from "./files.js";
 import { BenchGateway } from "./gateway.js";
 import { FIRST_SLOT, SLOT_MS } from "./meter-peers.js";

@@ -1,7 +1,7 @@
 // The households' end of a gateway row, in a process of its own: it sends saved frames over MQTT, and takes what comes.
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { homeAddress, meterAddress } from "../../shared/frames/address.js";
-import { openTransport } from "../transports.js";
+import { homeAddress, meterAddress } from "../../shared/market/address.js";
+import { openTransport } from "../core/transports.js";
 import { load } from "./files.js";
 import { Traffic } from "./gateway.js";
 import type { Sent } from "./stand-in.js";

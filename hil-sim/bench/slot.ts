@@ -1,11 +1,11 @@
 // The gateway's whole slot under `mpc`: the broker, opening frames, stores, commitments and the servers' rounds.
 import assert from "node:assert/strict";
-import { PadVault } from "../../gateway/authority/pad-vault.js";
-import { Accounts } from "../../gateway/supplier/accounts.js";
-import { slotKeys, tariffOf } from "../../shared/billing/amounts.js";
-import { range, sum } from "../../shared/collections.js";
-import { unmask } from "../../shared/crypto/epibs.js";
-import { AUTHORITY, supplierAddress } from "../../shared/frames/address.js";
+import { PadVault } from "../../gateway/roles/authority/pad-vault.js";
+import { Accounts } from "../../gateway/roles/supplier/accounts.js";
+import { slotKeys, tariffOf } from "../../shared/billing/rules/select.js";
+import { range, sum } from "../../shared/util/collections.js";
+import { unmask } from "../../shared/billing/epibs.js";
+import { AUTHORITY, supplierAddress } from "../../shared/market/address.js";
 import { save, withScratch } from "./files.js";
 import type { BenchGateway } from "./gateway.js";
 import { bytesPerLink, withLiveGateway } from "./live-gateway.js";
@@ -65,9 +65,9 @@ export function measureSlots(folder: string, households: number, slots: number):
 /** Opens the suppliers' masked sums with the authority's pads, as no role could. */
 function checkAccounts(gateway: BenchGateway, households: number, slots: number): void {
   const { firstSlot, settings } = gateway.founded.market;
-  const { store, facts } = gateway.role(AUTHORITY);
+  const { store, bulletins } = gateway.role(AUTHORITY);
   const vault = new PadVault(store, settings);
-  const published = range(firstSlot, firstSlot + slots).map((slot) => facts.get([slot])!);
+  const published = range(firstSlot, firstSlot + slots).map((slot) => bulletins.get([slot])!);
   const stores = SUPPLIERS.map((_, index) => gateway.role(supplierAddress(index + 1)).store);
   const accounts = stores.map((own) => new Accounts(own));
   for (const own of stores) own.run("BEGIN");
@@ -79,7 +79,7 @@ function checkAccounts(gateway: BenchGateway, households: number, slots: number)
     )!;
     const padsAt = vault.reader(household);
     const keys = published.map((figures) =>
-      slotKeys(tariffOf(figures, zoneOf(household), settings.split), padsAt(figures.slot)!, flagged.has(figures.slot)),
+      slotKeys(tariffOf(figures, zoneOf(household), settings), padsAt(figures.slot)!, flagged.has(figures.slot)),
     );
     return unmask(masked.bill, sum(keys.map(({ bill }) => bill)));
   });

@@ -2,10 +2,10 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { slotNeeds } from "../../gateway/server/slot-computation.js";
-import { localSpdzProviders } from "../../gateway/server/spdz/local.js";
-import type { SpdzProvider } from "../../gateway/server/spdz/provider.js";
-import { SERVERS } from "../../shared/frames/address.js";
+import { slotNeeds } from "../../gateway/roles/server/slot-computation.js";
+import { localSpdzProviders } from "../../gateway/roles/server/spdz/local.js";
+import type { SpdzProvider } from "../../gateway/roles/server/spdz/provider.js";
+import { SERVERS } from "../../shared/market/address.js";
 import { foundMarket } from "../../shared/market/found.js";
 import type { MarketSettings } from "../../shared/market/settings.js";
 import type { ComputeInput } from "./compute-inputs.js";

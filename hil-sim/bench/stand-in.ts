@@ -1,7 +1,7 @@
 // The frames that a household's meter and home send to the gateway, without those devices' state files and own checks.
 import assert from "node:assert/strict";
-import type { Applicant } from "../../gateway/authority/authority.js";
-import type { CustomerSlot } from "../../gateway/supplier/slot-billing.js";
+import type { Applicant } from "../../gateway/roles/authority/authority.js";
+import type { CustomerSlot } from "../../gateway/roles/supplier/slot-billing.js";
 import { marketAmount, type Amounts } from "../../shared/billing/amounts.js";
 import { fromIntegers, type FieldVector } from "../../shared/crypto/field.js";
 import { sealingPublicKey } from "../../shared/crypto/identity.js";
@@ -9,8 +9,8 @@ import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
 import { mask, slotPads, type PadBook } from "../../shared/crypto/pads.js";
 import { commit } from "../../shared/crypto/pedersen.js";
 import { toBlinding } from "../../shared/crypto/primitives.js";
-import { ringFromBytes } from "../../shared/crypto/ring.js";
-import { ROLE_TAG_BYTES, SLOT_TAG_BYTES } from "../../shared/crypto/role-tags.js";
+import { ringFromBytes } from "../../shared/encoding/ring.js";
+import { SIDE_TAG_BYTES, SLOT_TAG_BYTES } from "../../shared/crypto/side-tags.js";
 import { secureRandom } from "../../shared/crypto/symmetric.js";
 import {
   homeAddress,
@@ -19,7 +19,7 @@ import {
   SERVERS,
   supplierAddress,
   type Address,
-} from "../../shared/frames/address.js";
+} from "../../shared/market/address.js";
 import { messages, type Body, type Kind } from "../../shared/frames/messages.js";
 import { Sealer } from "../../shared/frames/sealer.js";
 import type { MarketInfo } from "../../shared/market/info.js";
@@ -114,8 +114,8 @@ export class StandIn {
     const { bidWh } = slotOf(this.household, index);
     const slot = this.market.firstSlot + index;
     const { firstSlot } = this.home.book(slot);
-    const start = (slot - firstSlot) * SLOT_TAG_BYTES + (bidWh > 0 ? ROLE_TAG_BYTES : 0);
-    const roleTag = this.home.roleTags.get(firstSlot)!.subarray(start, start + ROLE_TAG_BYTES);
+    const start = (slot - firstSlot) * SLOT_TAG_BYTES + (bidWh > 0 ? SIDE_TAG_BYTES : 0);
+    const roleTag = this.home.roleTags.get(firstSlot)!.subarray(start, start + SIDE_TAG_BYTES);
     return [
       this.home.seal(MARKET, "bid", slot, {
         ...this.masked(index).bid,

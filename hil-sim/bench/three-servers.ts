@@ -1,8 +1,8 @@
 // Three servers' engines in one process, with a hook on every message between them.
-import type { Channel, Engine, EngineProvider, Needs } from "../../gateway/server/engine/engine.js";
-import { RoundChannel, type RoundMessage } from "../../gateway/server/round-channel.js";
-import { getOrCreate } from "../../shared/collections.js";
-import { SERVERS } from "../../shared/frames/address.js";
+import type { Channel, Engine, EngineProvider, Needs } from "../../gateway/roles/server/engine/engine.js";
+import { RoundChannel, type RoundMessage } from "../../gateway/roles/server/round-channel.js";
+import { getOrCreate } from "../../shared/util/collections.js";
+import { SERVERS } from "../../shared/market/address.js";
 
 /** Gets a copy of each payload, and gives what its recipient gets. */
 export type PayloadHook = (payload: Uint8Array, where: { from: number; to: number; round: number }) => Uint8Array;

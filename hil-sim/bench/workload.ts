@@ -1,16 +1,10 @@
 // The paper's market: half of the households are producers, in 4 zones and with 6 suppliers.
-import {
-  addAmounts,
-  isFlagged,
-  NO_AMOUNTS,
-  slotAmounts,
-  tariffOf,
-  type Amounts,
-} from "../../shared/billing/amounts.js";
+import { addAmounts, isFlagged, NO_AMOUNTS, type Amounts } from "../../shared/billing/amounts.js";
+import { slotAmounts, tariffOf } from "../../shared/billing/rules/select.js";
 import { marketTotals } from "../../shared/billing/totals.js";
-import { groupBy, range } from "../../shared/collections.js";
-import { seededRandom } from "../demo/seeded.js";
-import type { SlotData } from "../market-data.js";
+import { groupBy, range } from "../../shared/util/collections.js";
+import { seededRandom } from "../input/demo/seeded.js";
+import type { SlotData } from "../core/market-data.js";
 import { medianCpuMs } from "./measure.js";
 
 export const ZONES = range(1, 5).map((zone) => `zone-${zone}`);
@@ -60,7 +54,7 @@ export function billsInTheClear(households: number, slots: number): Amounts[] {
       }),
     );
     for (const [zone, members] of zones) {
-      const tariff = tariffOf({ prices: PRICES, fees: FEES, totals }, zone, "all");
+      const tariff = tariffOf({ prices: PRICES, fees: FEES, totals }, zone, { split: "all" });
       for (const household of members) {
         const { importWh, exportWh, bidWh, deviationWh } = slotOf(household, index);
         const values = { importWh: BigInt(importWh), exportWh: BigInt(exportWh), producer: BigInt(bidWh > 0) };

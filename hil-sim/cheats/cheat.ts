@@ -1,5 +1,6 @@
-import type { Address } from "../../shared/frames/address.js";
-import type { Extension } from "../extension.js";
+import type { Address } from "../../shared/market/address.js";
+import type { Extension } from "../core/extension.js";
+import type { FindingKind } from "./findings.js";
 import type { CheatKind } from "./kinds.js";
 import type { Stage } from "./stage.js";
 
@@ -10,9 +11,9 @@ export interface Cheat extends Pick<Extension, "started" | "wrapLink" | "wrapEng
   /** What is done, as a sentence. */
   deed: string;
   /** Kinds of finding that honest parties must hold against every culprit. */
-  named?: string[];
+  named?: FindingKind[];
   /** Kinds of finding that honest parties must hold, though they cannot tell whose doing it was. */
-  noticed?: string[];
+  noticed?: FindingKind[];
 }
 
 /** Each throws an `InputError` where its cheat does not apply. */

@@ -1,12 +1,12 @@
 import type { MeterEvent } from "../../device/meter/platform.js";
-import type { EngineProvider } from "../../gateway/server/engine/engine.js";
-import { InputError } from "../../shared/errors.js";
-import type { Address } from "../../shared/frames/address.js";
+import type { EngineProvider } from "../../gateway/roles/server/engine/engine.js";
+import { InputError } from "../../shared/util/errors.js";
+import type { Address } from "../../shared/market/address.js";
 import type { RoleEvent } from "../../shared/frames/events.js";
 import type { Link } from "../../shared/links/link.js";
 import type { MarketSettings } from "../../shared/market/settings.js";
-import type { Extension } from "../extension.js";
-import type { Simulation } from "../simulation.js";
+import type { Extension } from "../core/extension.js";
+import type { Simulation } from "../core/simulation.js";
 import type { Cheat } from "./cheat.js";
 import { Findings } from "./findings.js";
 import { homeCheats } from "./homes.js";

@@ -1,14 +1,17 @@
 import { incidentOf, objectionsTo } from "../../device/home/objections.js";
 import type { MeterEvent } from "../../device/meter/platform.js";
-import { GRID, homeAddress, type Address } from "../../shared/frames/address.js";
-import type { RoleEvent } from "../../shared/frames/events.js";
+import { GRID, homeAddress, type Address } from "../../shared/market/address.js";
+import type { IncidentKind, RoleEvent } from "../../shared/frames/events.js";
 import type { Kind } from "../../shared/frames/messages.js";
 import { slotTime } from "../../shared/market/calendar.js";
-import type { Simulation } from "../simulation.js";
+import type { Simulation } from "../core/simulation.js";
+
+/** Besides incidents: what bulletins and settlements show, and frames that their recipient dropped or ignored. */
+export type FindingKind = IncidentKind | "absent" | "rejected" | "settlement-failed" | "forged" | "replayed";
 
 /** What one party's records say went wrong, however many times. */
 export interface Finding {
-  kind: string;
+  kind: FindingKind;
   /** Null where the records cannot tell who did it. */
   party: Address | null;
   reportedBy: Address;
@@ -67,7 +70,7 @@ function incidents({ roles }: Simulation): Instance[] {
 
 /** From the signed bulletins, as the grid operator holds them. */
 function* absences({ grid, market }: Simulation): Generator<Instance> {
-  for (const { id: slot, value } of grid.facts.list()) {
+  for (const { id: slot, value } of grid.bulletins.list()) {
     const { totals } = value;
     if (!totals) continue;
     const time = slotTime(slot, market.settings.slotMinutes);

@@ -1,10 +1,11 @@
 import { HomeState, type SlotRecord } from "../../device/home/state.js";
-import { isFlagged, marketAmount, slotAmounts } from "../../shared/billing/amounts.js";
+import { isFlagged, marketAmount } from "../../shared/billing/amounts.js";
+import { slotAmounts } from "../../shared/billing/rules/select.js";
 import { fromIntegers, toIntegers, type FieldVector } from "../../shared/crypto/field.js";
 import { PAD_BYTES } from "../../shared/crypto/pads.js";
 import { commit } from "../../shared/crypto/pedersen.js";
 import { secureRandom } from "../../shared/crypto/symmetric.js";
-import { meterAddress, SERVERS } from "../../shared/frames/address.js";
+import { meterAddress, SERVERS } from "../../shared/market/address.js";
 import type { Endpoint } from "../../shared/frames/endpoint.js";
 import { Sealer } from "../../shared/frames/sealer.js";
 import type { Link } from "../../shared/links/link.js";

@@ -1,5 +1,5 @@
 import { MAX_PRICE } from "../../shared/billing/money.js";
-import { AUTHORITY, MARKET } from "../../shared/frames/address.js";
+import { AUTHORITY, MARKET } from "../../shared/market/address.js";
 import { readPublication } from "../../shared/frames/publications.js";
 import type { Cheats } from "./cheat.js";
 import { rewriteSends } from "./rewrite.js";

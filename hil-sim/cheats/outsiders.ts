@@ -1,5 +1,5 @@
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
-import { roleOf } from "../../shared/frames/address.js";
+import { roleOf } from "../../shared/market/address.js";
 import { parseFrame } from "../../shared/frames/envelope.js";
 import type { Cheat, Cheats } from "./cheat.js";
 

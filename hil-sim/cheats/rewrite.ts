@@ -1,5 +1,5 @@
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
-import type { Address } from "../../shared/frames/address.js";
+import type { Address } from "../../shared/market/address.js";
 import type { Endpoint } from "../../shared/frames/endpoint.js";
 import { parseFrame, type Header } from "../../shared/frames/envelope.js";
 import type { Body, Kind } from "../../shared/frames/messages.js";

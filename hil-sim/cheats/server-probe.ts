@@ -1,8 +1,8 @@
 // A server that tests a secret against the others' check, and leaves before they see the check fail.
-import type { GatewayRole } from "../../gateway/host/role.js";
-import { Abort, type Channel, type Engine } from "../../gateway/server/engine/engine.js";
-import type { RoundChannel } from "../../gateway/server/round-channel.js";
-import type { Server } from "../../gateway/server/server.js";
+import type { GatewayRole } from "../../gateway/runtime/role.js";
+import { Abort, type Channel, type Engine } from "../../gateway/roles/server/engine/engine.js";
+import type { RoundChannel } from "../../gateway/roles/server/round-channel.js";
+import type { Server } from "../../gateway/roles/server/server.js";
 import * as field from "../../shared/crypto/field.js";
 import type { MarketSettings } from "../../shared/market/settings.js";
 import { SEED_BYTES } from "../../shared/sharing/spdz.js";

@@ -1,7 +1,7 @@
-import type { Channel, Engine } from "../../gateway/server/engine/engine.js";
-import { groupBy, range } from "../../shared/collections.js";
+import type { Channel, Engine } from "../../gateway/roles/server/engine/engine.js";
+import { groupBy, range } from "../../shared/util/collections.js";
 import * as field from "../../shared/crypto/field.js";
-import { SERVERS } from "../../shared/frames/address.js";
+import { SERVERS } from "../../shared/market/address.js";
 import { inputWidth } from "../../shared/sharing/deviation.js";
 import type { Cheat, Cheats } from "./cheat.js";
 import { forgetAttempts, probe } from "./server-probe.js";

@@ -1,13 +1,14 @@
-import { isFlagged, tariffOf } from "../../shared/billing/amounts.js";
+import { isFlagged } from "../../shared/billing/amounts.js";
+import { tariffOf } from "../../shared/billing/rules/select.js";
 import { marketTotals } from "../../shared/billing/totals.js";
-import { groupBy, range, sum } from "../../shared/collections.js";
-import { InputError } from "../../shared/errors.js";
-import { homeAddress, numberOf, roleOf, supplierAddress, type Address } from "../../shared/frames/address.js";
+import { groupBy, range, sum } from "../../shared/util/collections.js";
+import { InputError } from "../../shared/util/errors.js";
+import { homeAddress, numberOf, roleOf, supplierAddress, type Address } from "../../shared/market/address.js";
 import type { Endpoint } from "../../shared/frames/endpoint.js";
 import { slotTime, type Period } from "../../shared/market/calendar.js";
 import type { MarketSettings } from "../../shared/market/settings.js";
-import type { HouseholdData, SlotData } from "../market-data.js";
-import type { Simulation } from "../simulation.js";
+import type { HouseholdData, SlotData } from "../core/market-data.js";
+import type { Simulation } from "../core/simulation.js";
 import type { CheatKind } from "./kinds.js";
 
 /** One household in one slot. */
@@ -110,7 +111,7 @@ export class Stage {
     const figures = { prices: prices[slot - firstSlot]!, fees: [], totals: marketTotals(zones) };
     return present.filter(({ zone, deviationWh, bidWh }) => {
       const onMarketsSide = bidWh > 0 === deviationWh > 0;
-      return onMarketsSide && isFlagged(tariffOf(figures, zone, this.settings.split), deviationWh);
+      return onMarketsSide && isFlagged(tariffOf(figures, zone, this.settings), deviationWh);
     });
   }
 }

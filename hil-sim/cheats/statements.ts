@@ -1,10 +1,10 @@
 import { ownAmounts } from "../../device/home/own-bill.js";
 import type { SlotRecord } from "../../device/home/state.js";
 import { marketAmount } from "../../shared/billing/amounts.js";
-import { sum } from "../../shared/collections.js";
+import { sum } from "../../shared/util/collections.js";
 import { fromIntegers } from "../../shared/crypto/field.js";
 import { secureRandom } from "../../shared/crypto/symmetric.js";
-import { SERVERS } from "../../shared/frames/address.js";
+import { SERVERS } from "../../shared/market/address.js";
 import { sharingFor } from "../../shared/sharing/select.js";
 import { rewriteSends } from "./rewrite.js";
 import type { Stage } from "./stage.js";

@@ -1,8 +1,8 @@
 // Suppliers that keep money by what they leave out of their books. These reach into the role, as its owner could.
-import type { Supplier } from "../../gateway/supplier/supplier.js";
+import type { Supplier } from "../../gateway/roles/supplier/supplier.js";
 import { MONEY_DECIMALS } from "../../shared/billing/money.js";
-import { numberOf, type Address } from "../../shared/frames/address.js";
-import { IdSet } from "../../shared/id-set.js";
+import { numberOf, type Address } from "../../shared/market/address.js";
+import { IdSet } from "../../shared/util/id-set.js";
 import type { Cheat } from "./cheat.js";
 import { rewriteSends } from "./rewrite.js";
 import type { Stage } from "./stage.js";
@@ -20,8 +20,8 @@ export const gapCheats = {
       started: corruptBooks(stage, supplier, (role) => {
         const flags = role["flags"];
         const finder = flags.finder.bind(flags);
-        flags.finder = (facts, overdue) =>
-          facts.slot === slot ? () => ({ flagged: false, fallback: "waived" }) : finder(facts, overdue);
+        flags.finder = (bulletin, overdue) =>
+          bulletin.slot === slot ? () => ({ flagged: false, fallback: "waived" }) : finder(bulletin, overdue);
       }),
     };
   },

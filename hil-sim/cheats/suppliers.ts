@@ -1,10 +1,10 @@
 import { MONEY_DECIMALS } from "../../shared/billing/money.js";
-import { emptyBitmap } from "../../shared/bitmap.js";
+import { emptyBitmap } from "../../shared/util/bitmap.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
-import { AUTHORITY, type Address } from "../../shared/frames/address.js";
+import { AUTHORITY, type Address } from "../../shared/market/address.js";
 import { parseFrame } from "../../shared/frames/envelope.js";
 import type { Body } from "../../shared/frames/messages.js";
-import { IdSet } from "../../shared/id-set.js";
+import { IdSet } from "../../shared/util/id-set.js";
 import type { Cheat, Cheats } from "./cheat.js";
 import { holdBack, rewriteSends } from "./rewrite.js";
 import type { Stage } from "./stage.js";

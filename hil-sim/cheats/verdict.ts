@@ -1,6 +1,6 @@
-import type { Address } from "../../shared/frames/address.js";
+import type { Address } from "../../shared/market/address.js";
 import type { Cheat } from "./cheat.js";
-import type { Finding } from "./findings.js";
+import type { Finding, FindingKind } from "./findings.js";
 import type { CheatKind } from "./kinds.js";
 
 export interface CheatResult {
@@ -15,7 +15,7 @@ export interface CheatResult {
 }
 
 /** An outage gives an honest party these too, so they accuse nobody. */
-const LATENESS = [
+const LATENESS: FindingKind[] = [
   "absent",
   "late-bid",
   "late-shares",
@@ -50,7 +50,7 @@ export function judge(
 }
 
 /** Whether the market held: the cheat was caught or refused, and nobody honest is blamed. */
-export const cheatFailed = ({ outcome, wronglyBlamed }: CheatResult): boolean =>
+export const defenceHeld = ({ outcome, wronglyBlamed }: CheatResult): boolean =>
   outcome !== "missed" && wronglyBlamed.length === 0;
 
 /** A section of the report. */

@@ -1,7 +1,7 @@
 import { createStorageFiles } from "../../device/espruino/storage-files.js";
 import { crc32 } from "../../shared/links/serial/crc.js";
-import type { StateFiles } from "../../shared/state-files.js";
-import { PowerCut } from "../household.js";
+import type { StateFiles } from "../../shared/util/state-files.js";
+import { PowerCut } from "../core/household.js";
 
 const ERASED = 255;
 const BOARD_UTILITIES = {

@@ -1,10 +1,10 @@
-import { getOrCreate } from "../../shared/collections.js";
+import { getOrCreate } from "../../shared/util/collections.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
-import { MARKET, roleOf, type Address } from "../../shared/frames/address.js";
+import { MARKET, roleOf, type Address } from "../../shared/market/address.js";
 import { parseFrame } from "../../shared/frames/envelope.js";
 import type { LinkListener } from "../../shared/links/link.js";
 import { MAX_SERIAL_FRAME_BYTES } from "../../shared/links/serial/link.js";
-import { SHORTEST_STEP_MS, type Simulation } from "../simulation.js";
+import { SHORTEST_STEP_MS, type Simulation } from "../core/simulation.js";
 import type { FaultCounts } from "./counts.js";
 import { diceFor } from "./dice.js";
 import { NoisyLine } from "./serial-line.js";

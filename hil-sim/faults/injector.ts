@@ -1,12 +1,12 @@
 import type { MeterEvent } from "../../device/meter/platform.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
-import { numberOf, roleOf, type Address } from "../../shared/frames/address.js";
+import { numberOf, roleOf, type Address } from "../../shared/market/address.js";
 import { parseFrame, type Header } from "../../shared/frames/envelope.js";
 import type { RoleEvent } from "../../shared/frames/events.js";
 import type { Link } from "../../shared/links/link.js";
-import type { StateFiles } from "../../shared/state-files.js";
-import type { Extension } from "../extension.js";
-import type { Simulation } from "../simulation.js";
+import type { StateFiles } from "../../shared/util/state-files.js";
+import type { Extension } from "../core/extension.js";
+import type { Simulation } from "../core/simulation.js";
 import { noFaults, type FaultCounts } from "./counts.js";
 import { flashFiles, type Tear } from "./flash.js";
 import { FrameFaults, type LinkCondition } from "./frame-faults.js";
@@ -94,7 +94,7 @@ export class FaultInjector implements Extension {
         continue;
       if ((ambush.part ?? header.part) !== header.part) continue;
       // The rounds of a period's first slot have the same header as those of its closing.
-      if (ambush.closing && !this.simulation.operator.facts.has([header.slot])) continue;
+      if (ambush.closing && !this.simulation.operator.bulletins.has([header.slot])) continue;
       this.ambushes.delete(ambush);
       const also: (keyof FaultCounts)[] = [];
       if (on === "stored") also.push("crashesAfterCommit");

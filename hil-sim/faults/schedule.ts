@@ -8,11 +8,11 @@ import {
   SERVERS,
   supplierAddress,
   type Address,
-} from "../../shared/frames/address.js";
+} from "../../shared/market/address.js";
 import type { Kind } from "../../shared/frames/messages.js";
 import type { MarketInfo } from "../../shared/market/info.js";
-import { seededRandom, type SeededRandom } from "../demo/seeded.js";
-import { SHORTEST_STEP_MS, type Simulation } from "../simulation.js";
+import { seededRandom, type SeededRandom } from "../input/demo/seeded.js";
+import { SHORTEST_STEP_MS, type Simulation } from "../core/simulation.js";
 import { diceFor } from "./dice.js";
 import { FATES, type LinkCondition, type Partition } from "./frame-faults.js";
 

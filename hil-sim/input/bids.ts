@@ -1,5 +1,5 @@
 import { forecastWh } from "../../shared/market/forecast.js";
-import type { HouseholdData } from "../market-data.js";
+import type { HouseholdData } from "../core/market-data.js";
 
 /** No bid depends on its own slot or a later one. */
 export function forecastBids(households: HouseholdData[], slotsPerDay: number): void {

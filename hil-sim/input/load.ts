@@ -1,7 +1,7 @@
-import { InputError } from "../../shared/errors.js";
-import { quote } from "../../shared/tables/column.js";
+import { InputError } from "../../shared/util/errors.js";
+import { quote } from "../../shared/util/text.js";
 import { formatTime } from "../../shared/tables/times.js";
-import type { HouseholdData, MarketData } from "../market-data.js";
+import type { HouseholdData, MarketData } from "../core/market-data.js";
 import { clearBids, forecastBids } from "./bids.js";
 import { type HouseholdRows, readReadings, type ReadingsOptions } from "./readings.js";
 import { loadFees, loadPrices } from "./tariffs.js";

@@ -1,8 +1,8 @@
-import { InputError } from "../../shared/errors.js";
+import { InputError } from "../../shared/util/errors.js";
 import { type MarketSettings, MAX_PERIOD_SLOTS, SLOT_MINUTES } from "../../shared/market/settings.js";
 import { DAY_MS } from "../../shared/tables/date-spellings.js";
 import { formatTime, MINUTE_MS, type Times } from "../../shared/tables/times.js";
-import { plural } from "../../shared/tables/text.js";
+import { plural } from "../../shared/util/text.js";
 
 type SlotMinutes = MarketSettings["slotMinutes"];
 

@@ -1,12 +1,13 @@
 import { isDeepStrictEqual } from "node:util";
-import { InputError } from "../../shared/errors.js";
+import { InputError } from "../../shared/util/errors.js";
 import { type MarketSettings, MAX_HOUSEHOLDS, SLOT_MINUTES } from "../../shared/market/settings.js";
-import { type Column, quote, readNames } from "../../shared/tables/column.js";
+import { type Column, readNames } from "../../shared/tables/column.js";
+import { quote } from "../../shared/util/text.js";
 import { ENERGY_UNITS, numberStyle, readEnergy } from "../../shared/tables/numbers.js";
 import { readTable, type Table, type TableOptions } from "../../shared/tables/table.js";
-import { naturalOrder } from "../../shared/tables/text.js";
+import { naturalOrder } from "../../shared/util/text.js";
 import { readTimes, TIME_COLUMNS } from "../../shared/tables/times.js";
-import type { SlotData } from "../market-data.js";
+import type { SlotData } from "../core/market-data.js";
 import { findPeriod, type Period } from "./period.js";
 
 const COLUMNS = {

@@ -1,6 +1,6 @@
 import { type Fees, formatDecimal, PRICE_DECIMALS, type Prices } from "../../shared/billing/money.js";
-import { InputError } from "../../shared/errors.js";
-import { quote } from "../../shared/tables/column.js";
+import { InputError } from "../../shared/util/errors.js";
+import { quote } from "../../shared/util/text.js";
 import { readFees } from "../../shared/tables/fees.js";
 import { readPrices } from "../../shared/tables/prices.js";
 import type { TableOptions } from "../../shared/tables/table.js";

@@ -2,10 +2,10 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
-import { toHex } from "../../shared/bytes.js";
+import { toHex } from "../../shared/util/bytes.js";
 import { sealingPublicKey } from "../../shared/crypto/identity.js";
 import { secureRandom } from "../../shared/crypto/symmetric.js";
-import { InputError } from "../../shared/errors.js";
+import { InputError } from "../../shared/util/errors.js";
 import { keySchema, writeMeterBundle, type MeterBundle } from "../../shared/market/bundles.js";
 import { StateFolder } from "../../shared/node/state-folder.js";
 

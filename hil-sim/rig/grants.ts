@@ -1,4 +1,4 @@
-import { equalBytes } from "../../shared/bytes.js";
+import { equalBytes } from "../../shared/util/bytes.js";
 import type { PadBook } from "../../shared/crypto/pads.js";
 import type { RigFolder, Saved } from "./folder.js";
 

@@ -1,9 +1,9 @@
-import { toHex } from "../../shared/bytes.js";
+import { toHex } from "../../shared/util/bytes.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
 import { slotPads, type PadBook } from "../../shared/crypto/pads.js";
 import { opens } from "../../shared/crypto/pedersen.js";
-import { ringFromBytes, signedRing } from "../../shared/crypto/ring.js";
-import type { Address } from "../../shared/frames/address.js";
+import { ringFromBytes, signedRing } from "../../shared/encoding/ring.js";
+import type { Address } from "../../shared/market/address.js";
 import type { SealedFrame } from "../../shared/frames/envelope.js";
 import { unpackMaskedReading, unpackOwnReading } from "../../shared/frames/meter-bodies.js";
 import type { MaskedReading, OwnReading } from "../../shared/frames/meter-bodies.js";

@@ -1,7 +1,7 @@
 import { sealingPublicKey } from "../../shared/crypto/identity.js";
 import { secureRandom } from "../../shared/crypto/symmetric.js";
-import { getOrCreate } from "../../shared/collections.js";
-import { AUTHORITY, meterAddress, roleOf, type Address } from "../../shared/frames/address.js";
+import { getOrCreate } from "../../shared/util/collections.js";
+import { AUTHORITY, meterAddress, roleOf, type Address } from "../../shared/market/address.js";
 import type { SealedFrame } from "../../shared/frames/envelope.js";
 import { Sealer } from "../../shared/frames/sealer.js";
 import type { Saved } from "./folder.js";

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { keepPortOpen, type KeptPort } from "../../shared/links/serial/port.js";
-import { writeP1 } from "../telegrams/p1.js";
-import type { MeterState } from "../telegrams/registers.js";
-import { writeSml } from "../telegrams/sml.js";
+import { writeP1 } from "./telegrams/p1.js";
+import type { MeterState } from "./telegrams/registers.js";
+import { writeSml } from "./telegrams/sml.js";
 import type { RigOptions } from "./options.js";
 
 /** With the start and the stop bit. */

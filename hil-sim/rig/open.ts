@@ -1,12 +1,12 @@
 import { join } from "node:path";
-import { InputError } from "../../shared/errors.js";
-import { AUTHORITY, homeAddress, meterAddress, roleOf, type Address } from "../../shared/frames/address.js";
+import { InputError } from "../../shared/util/errors.js";
+import { AUTHORITY, homeAddress, meterAddress, roleOf, type Address } from "../../shared/market/address.js";
 import { slotTime } from "../../shared/market/calendar.js";
-import { suggestion } from "../../shared/nearest.js";
-import type { ChosenMarket } from "../choose-market.js";
+import { suggestion } from "../../shared/util/nearest.js";
+import type { ChosenMarket } from "../input/choose-market.js";
 import type { FaultOptions } from "../faults/injector.js";
-import type { MarketData } from "../market-data.js";
-import type { Plan } from "../play.js";
+import type { MarketData } from "../core/market-data.js";
+import type { Plan } from "../runs/play.js";
 import { RigFolder } from "./folder.js";
 import { nextFirstSlot } from "./grants.js";
 import type { RigOptions } from "./options.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { InputError } from "../../shared/errors.js";
+import { InputError } from "../../shared/util/errors.js";
 
 const baud = z.int().min(50).max(4_000_000);
 const seconds = z.int().min(1).max(86_400);

@@ -1,5 +1,5 @@
-import { textTable } from "../../shared/tables/text.js";
-import type { Verdict } from "../scenarios/judge.js";
+import { textTable } from "../../shared/util/text.js";
+import type { Verdict } from "../runs/verdicts.js";
 
 /** The key `device` of the JSON. */
 export interface DeviceResult {

@@ -2,8 +2,8 @@ import { accessSync, constants, existsSync, mkdirSync, statSync } from "node:fs"
 import { createRequire } from "node:module";
 import { dirname } from "node:path";
 import type { Builder } from "junit-report-builder";
-import { InputError } from "../../shared/errors.js";
-import type { Verdict } from "./judge.js";
+import { InputError } from "../../shared/util/errors.js";
+import type { Verdict } from "../runs/verdicts.js";
 
 // Its types describe the CommonJS build only.
 const junit = createRequire(import.meta.url)("junit-report-builder") as Builder;

@@ -1,21 +1,21 @@
 import { existsSync, readdirSync } from "node:fs";
 import { basename, dirname, extname, join, resolve } from "node:path";
-import { InputError } from "../../shared/errors.js";
-import { numberOf, roleOf, type Address } from "../../shared/frames/address.js";
+import { InputError } from "../../shared/util/errors.js";
+import { numberOf, roleOf, type Address } from "../../shared/market/address.js";
 import { Calendar } from "../../shared/market/calendar.js";
 import type { MarketSettings } from "../../shared/market/settings.js";
-import { suggestion } from "../../shared/nearest.js";
+import { suggestion } from "../../shared/util/nearest.js";
 import { packageFile } from "../../shared/node/package-file.js";
-import { readText } from "../../shared/node/plain-text.js";
+import { readText } from "../../shared/node/text-file.js";
 import { parseYaml } from "../../shared/node/yaml-file.js";
 import { tableOptions } from "../../shared/tables/flags.js";
 import type { CheatKind } from "../cheats/kinds.js";
-import { chooseSettings, exceedsLimit, type ChosenMarket, type MarketFlags } from "../choose-market.js";
-import { demoMarket } from "../demo/demo.js";
+import { chooseSettings, exceedsLimit, type ChosenMarket, type MarketFlags } from "../input/choose-market.js";
+import { demoMarket } from "../input/demo/demo.js";
 import type { FaultOptions } from "../faults/injector.js";
 import type { Outage } from "../faults/schedule.js";
 import { loadMarketData } from "../input/load.js";
-import type { MarketData } from "../market-data.js";
+import type { MarketData } from "../core/market-data.js";
 import type { DeviceChoices } from "../rig/options.js";
 import { SCENARIO_VERSION, scenarioSchema, TEXT_KEYS, type Expectations, type ScenarioFile } from "./schema.js";
 

@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { auditSchema, settlementSchema } from "../../shared/frames/publications.js";
 import { MONEY_DECIMALS, formatMoney, parseDecimal } from "../../shared/billing/money.js";
-import { isAddress, roleOf } from "../../shared/frames/address.js";
+import { isAddress, roleOf } from "../../shared/market/address.js";
 import { marketSettingsSchema, MAX_HOUSEHOLDS, MAX_PERIOD_SLOTS } from "../../shared/market/settings.js";
 import { CHEAT_KINDS } from "../cheats/kinds.js";
 import { FATES } from "../faults/frame-faults.js";

@@ -1,5 +1,4 @@
-import { sum } from "../collections.js";
-import type { MarketSettings } from "../market/settings.js";
+import { sum } from "../util/collections.js";
 
 /** 1 when the market as a whole is over its bids, -1 when it is under, else 0. */
 export type Direction = 1 | 0 | -1;
@@ -29,10 +28,5 @@ export function marketTotals(zones: ZoneTotals[]): MarketTotals {
   return { zones, deviationWh, liableWh: sum(zonesWh.filter((zoneWh) => isLiable(zoneWh, deviationWh))) };
 }
 
-/** What each charged household of the zone settles at the backup price, in mWh, cut toward zero. */
-export function zoneShareMwh(zone: ZoneTotals, market: MarketTotals, split: MarketSettings["split"]): bigint {
-  if (!isLiable(zone.deviationWh, market.deviationWh)) return 0n;
-  const sameSide = market.deviationWh > 0n ? zone.producers : zone.consumers;
-  const among = split === "liable" ? zone.charged : sameSide;
-  return among === 0 ? 0n : (1000n * zone.deviationWh * market.deviationWh) / (market.liableWh * BigInt(among));
-}
+export const homesTotalled = (totals: MarketTotals | null): number =>
+  totals?.zones.reduce((homes, zone) => homes + zone.producers + zone.consumers, 0) ?? 0;

@@ -1,7 +1,7 @@
 // The check of masked bids: Σ weight·(export - import - bid) on the masked values, less the servers' Σ weight·v, must be
 // the same sum on the pads. It is taken over the integers, since modulo 2^128 an even weight would hide an error of 2^127.
 // An honest masking wraps round once in 2^104 times.
-import { ringFromBytes } from "./ring.js";
+import { ringFromBytes } from "../encoding/ring.js";
 import { digest } from "./symmetric.js";
 
 /** On masked values or on their pads, each as the signed integer nearest zero. */

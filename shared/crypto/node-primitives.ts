@@ -1,6 +1,6 @@
 import { createCipheriv, createDecipheriv, createHmac } from "node:crypto";
 import sodium from "libsodium-wrappers-sumo";
-import { decodeCbor, encodeCborBriefly } from "../frames/cbor.js";
+import { decodeCbor, encodeCborView } from "../encoding/cbor.js";
 import { commit } from "./pedersen.js";
 import type { Primitives } from "./primitives.js";
 import { chachaStream } from "./symmetric.js";
@@ -12,7 +12,7 @@ const TAG_BYTES = 16;
 const SHORT_BYTES = 512;
 
 export const nodePrimitives: Primitives = {
-  encode: encodeCborBriefly,
+  encode: encodeCborView,
   decode: decodeCbor,
   commit,
   hmacSha256: (key, message) =>

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import sodium from "libsodium-wrappers-sumo";
-import { equalBytes } from "../bytes.js";
-import { bigintFromBytes, bigintToBytes } from "./ring.js";
+import { equalBytes } from "../util/bytes.js";
+import { bigintFromBytes, bigintToBytes } from "../encoding/ring.js";
 
 await sodium.ready;
 

@@ -1,5 +1,5 @@
 // Portable.
-import { asciiBytes, concatBytes, int32Bytes } from "../bytes.js";
+import { asciiBytes, concatBytes, int32Bytes } from "../util/bytes.js";
 
 /** What frames and the meter ask of their platform. Every implementation gives the same bytes. */
 export interface Primitives {
@@ -18,8 +18,6 @@ export interface Primitives {
   /** The Pedersen commitment value·V + blinding·B on ristretto255; see `pedersen.ts`. */
   commit(value: number, blinding: Uint8Array): Uint8Array;
 }
-
-export const MAX_CBOR_DEPTH = 8;
 
 /** 32 bytes for one purpose and one index, such as a slot. */
 export function deriveSecret(

@@ -1,6 +1,6 @@
-import { groupBy } from "../collections.js";
+import { groupBy } from "../util/collections.js";
 import type { Clock, Link } from "../links/link.js";
-import { isDevice, roleOf, type Address } from "./address.js";
+import { isDevice, roleOf, type Address } from "../market/address.js";
 import type { Header } from "./envelope.js";
 import { Refusal, type RoleEvent } from "./events.js";
 import { Reassembler, type Opened } from "./fragments.js";

@@ -1,7 +1,7 @@
 // Portable. A sealed frame is a COSE_Encrypt0 (RFC 9052) whose protected header carries the routing.
-import { asciiBytes, concatBytes, equalBytes, isBytes, isCount } from "../bytes.js";
+import { asciiBytes, concatBytes, equalBytes, isBytes, isCount } from "../util/bytes.js";
 import type { Primitives } from "../crypto/primitives.js";
-import { EVERYONE, isAddress, type Address } from "./address.js";
+import { EVERYONE, isAddress, type Address } from "../market/address.js";
 
 export const FRAME_VERSION = 1;
 export const MAX_FRAME_BYTES = 1024 * 1024;

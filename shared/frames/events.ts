@@ -1,13 +1,58 @@
-import type { Address } from "./address.js";
+import type { Address } from "../market/address.js";
 import type { Header } from "./envelope.js";
 
 export type DropReason =
   "oversized" | "malformed" | "misaddressed" | "unknown-sender" | "forged" | "too-frequent" | "overloaded";
 
+/** docs/protocol.md says what each means. */
+export const INCIDENT_KINDS = [
+  "late-bid",
+  "late-shares",
+  "shares-without-bid",
+  "false-role",
+  "missing-opening",
+  "missing-deviation",
+  "malformed-ciphertext",
+  "deviations-differ",
+  "flags-differ",
+  "bids-differ",
+  "bid-sum-out-of-range",
+  "bulletins-differ",
+  "bulletins-disputed",
+  "unproven-waiver",
+  "slots-omitted",
+  "unaudited-statement",
+  "wrong-bill",
+  "bill-disputed",
+  "capital-mismatch",
+  "too-few-slots",
+  "too-small-crowd",
+  "overlapping-key",
+  "not-a-customer",
+  "refused-after-restore",
+  "held-after-restore",
+  "key-does-not-fit",
+  "abort",
+  "many-attempts",
+  "totals-differ",
+  "slot-abandoned",
+  "slot-aborted",
+  "check-abandoned",
+  "audit-abandoned",
+  "homes-excluded",
+  "zone-withheld",
+  "flags-unproven",
+  "check-unproven",
+  "malformed-frame",
+  "unexpected-frame",
+  "forged-figures",
+  "refused",
+] as const;
+export type IncidentKind = (typeof INCIDENT_KINDS)[number];
+
 /** A breach of the protocol, or a fault, held against a party. It never holds a reading, a bid or a secret. */
 export interface Incident {
-  /** Such as `late-bid` or `overlapping-key`; docs/protocol.md lists them. */
-  kind: string;
+  kind: IncidentKind;
   party: Address;
   slot: number;
   detail: string;
@@ -27,7 +72,7 @@ export class Refusal extends Error {
   override name = "Refusal";
 
   constructor(
-    readonly kind: string,
+    readonly kind: IncidentKind,
     detail: string,
   ) {
     super(detail);

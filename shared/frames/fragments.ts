@@ -1,12 +1,12 @@
 // A body too large for one frame travels as several of kind `fragment`, numbered by their `part`.
 import { z } from "zod";
-import { concatBytes, toHex } from "../bytes.js";
-import { getOrCreate, range } from "../collections.js";
+import { concatBytes, toHex } from "../util/bytes.js";
+import { getOrCreate, range } from "../util/collections.js";
 import { digest } from "../crypto/symmetric.js";
-import { decodeCbor } from "./cbor.js";
+import { decodeCbor } from "../encoding/cbor.js";
 import type { Header } from "./envelope.js";
 import { WINDOW } from "./outbox.js";
-import { bytes, count, text } from "./wire.js";
+import { bytes, count, text } from "../encoding/wire.js";
 
 export const FRAGMENT_BYTES = 512 * 1024;
 const MAX_HELD_BYTES = 2 * WINDOW * FRAGMENT_BYTES;

@@ -1,10 +1,10 @@
 // Every kind of sealed frame: who may send it, and its body. docs/frames.md says what each is for.
 import { z } from "zod";
-import { ROLE_TAG_BYTES } from "../crypto/role-tags.js";
+import { SIDE_TAG_BYTES } from "../crypto/side-tags.js";
 import { memberSchema } from "../market/member.js";
-import type { RoleName } from "./address.js";
+import type { RoleName } from "../market/address.js";
 import * as meter from "./meter-bodies.js";
-import { bytes, count, idSet, ring, text } from "./wire.js";
+import { bytes, count, idSet, ring, text } from "../encoding/wire.js";
 
 /** Adapts a body that the meter reads or writes by hand. */
 function meterBody<Body>(pack: (body: Body) => unknown, unpack: (body: unknown) => Body | undefined): z.ZodType<Body> {
@@ -79,7 +79,7 @@ export const messages = {
   time: from(["authority"], z.tuple([bytes(16), count])),
   refusal: from(["authority", "market", "grid", "server", "supplier"], z.object({ kind: text, reason: text })),
 
-  bid: from(["home"], forwardedBidSchema.extend({ maskedBid: ring, roleTag: bytes(ROLE_TAG_BYTES) })),
+  bid: from(["home"], forwardedBidSchema.extend({ maskedBid: ring, roleTag: bytes(SIDE_TAG_BYTES) })),
   bids: from(["market"], z.array(forwardedBidSchema.extend({ household: count }))),
   bidders: from(["market"], idSet),
   "bid-key-request": from(["market"], idSet),

@@ -1,5 +1,5 @@
 // Portable. The bodies that a meter reads or writes are arrays, checked by hand: no schema library fits on a board.
-import { int32Bytes, isBytes, isCount, readInt32 } from "../bytes.js";
+import { int32Bytes, isBytes, isCount, readInt32 } from "../util/bytes.js";
 import { PAD_BYTES, SLOT_PAD_BYTES, type PadBook } from "../crypto/pads.js";
 
 /** Kind `grant`, from the authority to a meter or a home; its slot is `pads.firstSlot`. */

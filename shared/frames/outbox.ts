@@ -1,6 +1,6 @@
-import { getOrCreate } from "../collections.js";
+import { getOrCreate } from "../util/collections.js";
 import type { Clock, Link } from "../links/link.js";
-import type { Address } from "./address.js";
+import type { Address } from "../market/address.js";
 import { MAX_RECEIPT_IDS } from "./meter-bodies.js";
 
 export interface QueuedFrame {

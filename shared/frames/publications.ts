@@ -2,12 +2,12 @@
 import { z } from "zod";
 import { arePrices, magnitude } from "../billing/money.js";
 import { marketTotals } from "../billing/totals.js";
-import { equalBytes } from "../bytes.js";
+import { equalBytes } from "../util/bytes.js";
 import type { MarketInfo } from "../market/info.js";
 import { MAX_HOUSEHOLDS, type MarketSettings } from "../market/settings.js";
-import { GRID, MARKET, SERVERS, type Address } from "./address.js";
+import { GRID, MARKET, SERVERS, type Address } from "../market/address.js";
 import { signFrame, verifyFrame } from "./signed.js";
-import { bytes, count, idSet, pack, ring, text, unpack } from "./wire.js";
+import { bytes, count, idSet, pack, ring, text, unpack } from "../encoding/wire.js";
 
 export const pricesSchema = z.object({ trading: ring, feedIn: ring, retail: ring });
 const feesSchema = z.array(z.object({ zone: text, importFee: ring, exportFee: ring }));
@@ -35,7 +35,7 @@ const marketFigures = {
 };
 
 /** All that is public about one slot, once every signature has been checked. */
-export const slotFactsSchema = z.object({
+export const bulletinSchema = z.object({
   slot: count,
   ...marketFigures,
   fees: feesSchema,
@@ -108,7 +108,7 @@ export const isBidSum = (sumWh: bigint, bidders: number, { limitWh }: MarketSett
 
 export type PublicationKind = keyof typeof publications;
 export type Published<Kind extends PublicationKind> = z.output<(typeof publications)[Kind]>;
-export type SlotFacts = z.output<typeof slotFactsSchema>;
+export type Bulletin = z.output<typeof bulletinSchema>;
 export type Settlement = z.output<typeof settlementSchema>;
 export type SettlementVerdict = z.output<typeof settlementVerdictSchema>;
 export type Audit = z.output<typeof auditSchema>;
@@ -145,26 +145,26 @@ export function agreedTotals(market: MarketInfo, slot: number, frames: Uint8Arra
 }
 
 // Many parties in one process get the same bulletin one after another, and its five signatures need checking once.
-const lastRead = new WeakMap<MarketInfo, { frame: Uint8Array; facts: SlotFacts }>();
+const lastRead = new WeakMap<MarketInfo, { frame: Uint8Array; bulletin: Bulletin }>();
 
 /** Undefined unless each figure in the bulletin is signed by the role that publishes it, and in range. */
 export function readBulletin(
   market: MarketInfo,
   periodStart: (slot: number) => number,
   frame: Uint8Array,
-): SlotFacts | undefined {
+): Bulletin | undefined {
   const last = lastRead.get(market);
-  if (last && Buffer.compare(last.frame, frame) === 0) return last.facts;
+  if (last && Buffer.compare(last.frame, frame) === 0) return last.bulletin;
 
-  const bulletin = readPublication(market, MARKET, "bulletin", frame);
-  if (!bulletin || bulletin.slot < market.firstSlot) return undefined;
-  const { slot, body } = bulletin;
+  const signed = readPublication(market, MARKET, "bulletin", frame);
+  if (!signed || signed.slot < market.firstSlot) return undefined;
+  const { slot, body } = signed;
   const fees = readPublication(market, GRID, "fees", body.fees);
   const totals = body.totals && agreedTotals(market, slot, body.totals);
   if (fees?.slot !== periodStart(slot) || totals === undefined) return undefined;
   // One false masked bid spoils the sum, and must not cost the slot its bulletin.
   const bidSumWh = isBidSum(body.bidSumWh ?? 0n, body.bidders.size, market.settings) ? body.bidSumWh : null;
-  const facts = { ...body, slot, bidSumWh, fees: fees.body, totals };
-  lastRead.set(market, { frame: Uint8Array.from(frame), facts });
-  return facts;
+  const bulletin = { ...body, slot, bidSumWh, fees: fees.body, totals };
+  lastRead.set(market, { frame: Uint8Array.from(frame), bulletin });
+  return bulletin;
 }

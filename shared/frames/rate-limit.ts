@@ -1,4 +1,4 @@
-import { getOrCreate } from "../collections.js";
+import { getOrCreate } from "../util/collections.js";
 import type { Clock } from "../links/link.js";
 import type { Header } from "./envelope.js";
 

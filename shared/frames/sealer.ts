@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { nodePrimitives } from "../crypto/node-primitives.js";
-import type { Address } from "./address.js";
-import { decodeCbor, encodeCborBriefly } from "./cbor.js";
+import type { Address } from "../market/address.js";
+import { decodeCbor, encodeCborView } from "../encoding/cbor.js";
 import { decryptFrame, derivePairKeys, MAX_FRAME_BYTES, parseFrame, sealEncoded } from "./envelope.js";
 import type { Header, PairKeys } from "./envelope.js";
 import type { DropReason } from "./events.js";
@@ -26,15 +26,15 @@ export class Sealer {
   /** No frames for a party without a key. */
   seal<K extends Kind>(to: Address, kind: K, slot: number, body: Body<K>, part = 0): QueuedFrame[] {
     const header = this.header(to, kind, slot, part);
-    const encoded = encodeCborBriefly(z.encode(messages[kind].body as z.ZodType, body));
+    const encoded = encodeCborView(z.encode(messages[kind].body as z.ZodType, body));
     if (encoded.length <= FRAGMENT_BYTES) return this.sealWith(header, encoded);
     return toFragments(header, encoded).flatMap((fragment, index) =>
-      this.sealWith({ ...header, kind: "fragment", part: index }, encodeCborBriefly(fragment)),
+      this.sealWith({ ...header, kind: "fragment", part: index }, encodeCborView(fragment)),
     );
   }
 
   sealReceipt(to: Address, slot: number, ids: Uint8Array[]): QueuedFrame[] {
-    return this.sealWith(this.header(to, "receipt", slot, 0), encodeCborBriefly(ids));
+    return this.sealWith(this.header(to, "receipt", slot, 0), encodeCborView(ids));
   }
 
   open(bytes: Uint8Array): Opened | { reason: DropReason; from?: Address } {

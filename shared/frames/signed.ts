@@ -1,10 +1,10 @@
 // A publication is a COSE_Sign1 (RFC 9052) with the same header as a sealed frame, addressed to everyone.
-import { concatBytes, equalBytes, isBytes } from "../bytes.js";
+import { concatBytes, equalBytes, isBytes } from "../util/bytes.js";
 import { signMessage, verifyMessage } from "../crypto/identity.js";
 import { nodePrimitives } from "../crypto/node-primitives.js";
 import type { MarketInfo } from "../market/info.js";
-import { EVERYONE } from "./address.js";
-import { decodeCbor, encodeCbor } from "./cbor.js";
+import { EVERYONE } from "../market/address.js";
+import { decodeCbor, encodeCbor } from "../encoding/cbor.js";
 import { decodeHeader, encodeHeader, MAX_FRAME_BYTES, splitProtected, type Header } from "./envelope.js";
 
 const SIGN1_HEAD = Uint8Array.of(0xd2, 0x84); // tag 18, array of 4

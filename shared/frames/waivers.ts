@@ -1,8 +1,8 @@
-import { IdSet } from "../id-set.js";
+import { IdSet } from "../util/id-set.js";
 import type { MarketInfo } from "../market/info.js";
-import { getOrCreate } from "../collections.js";
+import { getOrCreate } from "../util/collections.js";
 import type { MarketSettings } from "../market/settings.js";
-import { SERVERS, type Address } from "./address.js";
+import { SERVERS, type Address } from "../market/address.js";
 import { readPublication } from "./publications.js";
 
 /** One more than may cheat, so that an honest server is among those that sign. */

@@ -1,5 +1,5 @@
 // Portable.
-import type { Address } from "../frames/address.js";
+import type { Address } from "../market/address.js";
 
 /** One party's source and sink of frames. It may lose, repeat or reorder them; receipts make up for that. */
 export interface Link {

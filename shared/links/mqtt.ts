@@ -1,6 +1,6 @@
 import type { Writable } from "node:stream";
 import mqtt, { type IClientOptions, type MqttClient } from "mqtt";
-import { EVERYONE, type Address } from "../frames/address.js";
+import { EVERYONE, type Address } from "../market/address.js";
 import type { Link, LinkListener } from "./link.js";
 
 export const baseTopic = (market: string): string => `hushmeter/${market}`;
@@ -117,3 +117,6 @@ export class MqttConnection {
     for (const address of to === EVERYONE ? this.audience : [to]) this.listeners.get(address)?.frame(payload);
   }
 }
+
+/** `path` starts with the name of the role that publishes there, so a broker can hold each to its own topics. */
+export const statusTopic = (market: string, path: string): string => `${baseTopic(market)}/status/${path}`;

@@ -1,9 +1,9 @@
 // What `enrol` hands to a household's two devices. Each bundle holds that device's secret key.
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { z } from "zod";
-import { toHex } from "../bytes.js";
-import { InputError } from "../errors.js";
-import { AUTHORITY, GRID, isAddress, MARKET, SERVERS, supplierAddress } from "../frames/address.js";
+import { toHex } from "../util/bytes.js";
+import { InputError } from "../util/errors.js";
+import { AUTHORITY, GRID, isAddress, MARKET, SERVERS, supplierAddress } from "./address.js";
 import { parseJson } from "../node/json-text.js";
 import { replaceFile } from "../node/state-folder.js";
 import type { MarketInfo } from "./info.js";

@@ -1,7 +1,7 @@
-import { toHex } from "../bytes.js";
+import { toHex } from "../util/bytes.js";
 import { newSecretKeys, publicKeysOf, type SecretKeys } from "../crypto/identity.js";
 import { secureRandom } from "../crypto/symmetric.js";
-import { AUTHORITY, GRID, MARKET, SERVERS, supplierAddress, type Address } from "../frames/address.js";
+import { AUTHORITY, GRID, MARKET, SERVERS, supplierAddress, type Address } from "./address.js";
 import type { MarketInfo } from "./info.js";
 import { marketSettingsSchema, type MarketSettingsInput } from "./settings.js";
 

@@ -1,5 +1,5 @@
 import type { PublicKeys } from "../crypto/identity.js";
-import type { Address } from "../frames/address.js";
+import type { Address } from "./address.js";
 import type { MarketSettings } from "./settings.js";
 
 /** The public facts that every role is started with, and trusts. */

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { bytes, count, text } from "../frames/wire.js";
-import { IdSet } from "../id-set.js";
+import { bytes, count, text } from "../encoding/wire.js";
+import { IdSet } from "../util/id-set.js";
 import type { Period } from "./calendar.js";
 
 const termSchema = z.object({

@@ -1,5 +1,5 @@
-import { InputError } from "../errors.js";
-import { readText } from "./plain-text.js";
+import { InputError } from "../util/errors.js";
+import { readText } from "./text-file.js";
 
 /** Only the certificates, since a PEM file can hold a private key too. `source` is the flag or setting that names it. */
 export function readCertificates(file: string, source: string): string {

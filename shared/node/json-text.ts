@@ -1,4 +1,4 @@
-import { InputError } from "../errors.js";
+import { InputError } from "../util/errors.js";
 
 /** `remedy` ends the message about a file that is empty or no JSON. */
 export function parseJson(file: string, text: string, remedy: string): object {

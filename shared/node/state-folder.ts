@@ -1,9 +1,9 @@
 import * as fs from "node:fs";
 import { dirname, join } from "node:path";
-import { equalBytes } from "../bytes.js";
+import { equalBytes } from "../util/bytes.js";
 import { digest } from "../crypto/symmetric.js";
-import { InputError } from "../errors.js";
-import type { StateFiles } from "../state-files.js";
+import { InputError } from "../util/errors.js";
+import type { StateFiles } from "../util/state-files.js";
 
 const MAGIC = Buffer.from("hushmeter state\n");
 const FORMAT_VERSION = 1;

@@ -1,7 +1,7 @@
 import { isMap, isNode, isPair, isScalar, isSeq, LineCounter, parseDocument, visit, type Document } from "yaml";
 import type { z } from "zod";
-import { InputError } from "../errors.js";
-import { suggestion } from "../nearest.js";
+import { InputError } from "../util/errors.js";
+import { suggestion } from "../util/nearest.js";
 
 const MAX_LENGTH = 2 ** 20;
 const MAX_PROBLEMS = 50;

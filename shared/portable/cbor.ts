@@ -1,6 +1,6 @@
 // Portable. The subset of CBOR (RFC 8949) that `Primitives` names.
-import { concatBytes } from "../bytes.js";
-import { MAX_CBOR_DEPTH } from "../crypto/primitives.js";
+import { concatBytes } from "../util/bytes.js";
+import { MAX_CBOR_DEPTH } from "../encoding/limits.js";
 
 const UNSIGNED = 0;
 const NEGATIVE = 1;

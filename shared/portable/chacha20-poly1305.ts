@@ -1,5 +1,5 @@
 // Portable. RFC 8439, for little-endian processors.
-import { concatBytes, equalBytes, int32Bytes } from "../bytes.js";
+import { concatBytes, equalBytes, int32Bytes } from "../util/bytes.js";
 import { createMersenneField } from "./mersenne-field.js";
 
 const TAG_BYTES = 16;

@@ -1,5 +1,5 @@
 // Portable. The Pedersen commitment of `crypto/pedersen.ts`, on ristretto255 (RFC 9496).
-import { concatBytes, int32Bytes } from "../bytes.js";
+import { concatBytes, int32Bytes } from "../util/bytes.js";
 import { walkComb, type Comb } from "./comb.js";
 import { field25519, powerForRoot } from "./curve25519.js";
 import type { Limbs } from "./limbs.js";

@@ -1,5 +1,5 @@
 // Portable. The field of Curve25519, and X25519. Secret bits pick operands by index; they never steer a branch.
-import { equalBytes } from "../bytes.js";
+import { equalBytes } from "../util/bytes.js";
 import type { Limbs } from "./limbs.js";
 import { createMersenneField } from "./mersenne-field.js";
 import { repeat, type Step, type Then } from "./steps.js";
@@ -38,7 +38,7 @@ export function agreeInSteps(secretKey: Uint8Array, publicKey: Uint8Array, then:
   const zs = [small(0), small(1)];
   const a24 = small(121665);
 
-  function climb(index: number): void {
+  function ladderStep(index: number): void {
     "ram";
     const bit = (scalar[(254 - index) >> 3]! >> ((254 - index) & 7)) & 1;
     const other = 1 - bit;
@@ -57,7 +57,7 @@ export function agreeInSteps(secretKey: Uint8Array, publicKey: Uint8Array, then:
     zs[bit] = multiply(e, add(aa, multiply(e, a24)));
   }
 
-  return repeat(255, climb, () =>
+  return repeat(255, ladderStep, () =>
     powerForRoot(zs[0]!, (root) => {
       const z = zs[0]!;
       // z^(p - 2) = root^8 · z^3

@@ -1,6 +1,6 @@
 // Follows the replicated sharing of Araki et al. (CCS 2016), in the form that Chida et al. use (ePrint 2018/570): a
 // secret is the sum of three components, and server i holds components i and i + 1. Departures are in docs/servers.md.
-import { concatBytes, equalBytes } from "../bytes.js";
+import { concatBytes, equalBytes } from "../util/bytes.js";
 import * as field from "../crypto/field.js";
 import type { FieldVector } from "../crypto/field.js";
 import { digest } from "../crypto/symmetric.js";

@@ -1,6 +1,6 @@
 // What homes send to, and recipients get from, the SPDZ servers. Both are this project's own, after no published
 // protocol: docs/dishonest-majority.md has the argument.
-import { concatBytes, equalBytes } from "../bytes.js";
+import { concatBytes, equalBytes } from "../util/bytes.js";
 import * as field from "../crypto/field.js";
 import type { FieldVector } from "../crypto/field.js";
 import { digest } from "../crypto/symmetric.js";

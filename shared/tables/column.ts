@@ -1,13 +1,8 @@
-import { InputError } from "../errors.js";
+import { InputError } from "../util/errors.js";
+import { quote } from "../util/text.js";
 
 /** Refuses the cell being read. `problem` goes on from the cell's text: "is not a number. Write…". */
 export type Refuse = (problem: string) => never;
-
-/** A user's text inside a message: short, and harmless to a terminal. */
-export function quote(text: string): string {
-  const short = text.length > 60 ? `${text.slice(0, 60)}…` : text;
-  return `"${short.replace(/\p{Cc}/gu, " ")}"`;
-}
 
 /** One column of a table. Entry `index` of every column comes from the same row. */
 export class Column {

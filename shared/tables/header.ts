@@ -1,6 +1,6 @@
 import { parse } from "csv-parse/sync";
-import { InputError } from "../errors.js";
-import { quote } from "./column.js";
+import { InputError } from "../util/errors.js";
+import { quote } from "../util/text.js";
 
 export interface ColumnSpec {
   /** The first is the one that messages show. Case, spaces and punctuation do not count. */

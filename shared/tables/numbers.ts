@@ -1,5 +1,6 @@
 import { formatDecimal, MAX_PRICE, parseDecimal, PRICE_DECIMALS } from "../billing/money.js";
-import { type Column, quote, type Refuse } from "./column.js";
+import { type Column, type Refuse } from "./column.js";
+import { quote } from "../util/text.js";
 import type { TableOptions } from "./table.js";
 
 type Mark = "." | ",";

@@ -1,8 +1,17 @@
 import { CsvError, parse } from "csv-parse/sync";
-import { InputError } from "../errors.js";
-import { Column, quote } from "./column.js";
+import { InputError } from "../util/errors.js";
+import { Column } from "./column.js";
+import { quote } from "../util/text.js";
 import { type ColumnSpec, CSV_DIALECT, findHeader, type Header } from "./header.js";
-import { readTextFile } from "./text-file.js";
+import { readText, type FileAdvice } from "../node/text-file.js";
+
+const TABLE_ADVICE: FileAdvice = {
+  lineName: "row",
+  notText: 'Save or export the table as "CSV UTF-8" and give that file.',
+  notUtf8: 'Name its encoding, such as --encoding windows-1252, or save it as "CSV UTF-8".',
+  isFolder: "Give the CSV file inside it.",
+  tooLarge: "Split it into shorter periods.",
+};
 
 export const MAX_ROWS = 2_000_000;
 const MAX_ROW_LENGTH = 100_000;
@@ -30,7 +39,7 @@ export function readTable<const Specs extends Record<string, ColumnSpec>>(
   specs: Specs,
   options: TableOptions = {},
 ): Table<Specs> {
-  const text = readTextFile(file, options.encoding);
+  const text = readText(file, TABLE_ADVICE, options.encoding);
   const header = findHeader(file, text, specs);
   const body = text.slice(header.offset);
   checkSize(file, body, header.row);

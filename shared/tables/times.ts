@@ -1,7 +1,8 @@
 import { DateTime, FixedOffsetZone, IANAZone, type Zone } from "luxon";
-import { InputError } from "../errors.js";
+import { InputError } from "../util/errors.js";
 import { MAX_PERIOD_SLOTS } from "../market/settings.js";
-import { Column, quote, type Refuse } from "./column.js";
+import { Column, type Refuse } from "./column.js";
+import { quote } from "../util/text.js";
 import { DAY_MS, parseWrittenTime, type WrittenTime } from "./date-spellings.js";
 import type { TableOptions } from "./table.js";
 

@@ -1,8 +1,8 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import type { IncomingHttpHeaders } from "node:http";
-import { InputError } from "../errors.js";
+import { InputError } from "../util/errors.js";
 import { isLoopback } from "../node/hosts.js";
-import { readText } from "../node/plain-text.js";
+import { readText } from "../node/text-file.js";
 import { textReply, type Reply } from "./routes.js";
 
 export interface AccessSettings {

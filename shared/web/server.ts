@@ -2,7 +2,7 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
-import { InputError } from "../errors.js";
+import { InputError } from "../util/errors.js";
 import { accessRule, type Access, type AccessSettings } from "./access.js";
 import { commonAssets, textReply, type Reply, type Routes } from "./routes.js";
 

@@ -7,16 +7,16 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { formatProgram } from "../../device/firmware/program-file.js";
 import { LifetimeTotals } from "../../device/home/agent/local/totals.js";
 import { HomeState } from "../../device/home/state.js";
-import { Store } from "../../gateway/host/store.js";
-import { openPrices } from "../../gateway/operate/prices/source.js";
-import { RoleState } from "../../gateway/operate/role-state.js";
-import { openSite, rolesWithStores } from "../../gateway/operate/site.js";
-import { StockStore } from "../../gateway/server/spdz/stock/store.js";
+import { Store } from "../../gateway/runtime/store.js";
+import { openPrices } from "../../gateway/config/prices/open.js";
+import { RoleState } from "../../gateway/control/role-state.js";
+import { openSite, rolesWithStores } from "../../gateway/config/site.js";
+import { StockStore } from "../../gateway/roles/server/spdz/stock/store.js";
 import { RigFolder } from "../../hil-sim/rig/folder.js";
 import { formatDecimal } from "../../shared/billing/money.js";
 import { fromIntegers } from "../../shared/crypto/field.js";
 import { StateFolder } from "../../shared/node/state-folder.js";
-import { editSettings, hushmeter } from "../gateway/operate/rig.js";
+import { editSettings, hushmeter } from "../support/market-folder.js";
 import { scratchFolder } from "../shared/node/scratch.js";
 import {
   FIRST_SLOT,

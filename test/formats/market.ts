@@ -7,16 +7,16 @@ import { createStorageFiles } from "../../device/espruino/storage-files.js";
 import { openHomeState } from "../../device/home/agent/open-state.js";
 import { Home } from "../../device/home/home.js";
 import { Meter } from "../../device/meter/meter.js";
-import { createRole } from "../../gateway/create-role.js";
-import { roleKeys } from "../../gateway/operate/keys.js";
-import { openPrices } from "../../gateway/operate/prices/source.js";
-import { RoleState } from "../../gateway/operate/role-state.js";
-import { openSite } from "../../gateway/operate/site.js";
-import { Network } from "../../hil-sim/network.js";
-import { loadSchemes } from "../../hil-sim/schemes.js";
-import { openTransport } from "../../hil-sim/transports.js";
+import { createRole } from "../../gateway/roles/create-role.js";
+import { roleKeys } from "../../gateway/config/keys.js";
+import { openPrices } from "../../gateway/config/prices/open.js";
+import { RoleState } from "../../gateway/control/role-state.js";
+import { openSite } from "../../gateway/config/site.js";
+import { Network } from "../../hil-sim/core/network.js";
+import { loadSchemes } from "../../hil-sim/core/schemes.js";
+import { openTransport } from "../../hil-sim/core/transports.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
-import { SERVERS } from "../../shared/frames/address.js";
+import { SERVERS } from "../../shared/market/address.js";
 import { parseFrame } from "../../shared/frames/envelope.js";
 import { crc32 } from "../../shared/links/serial/crc.js";
 import { readHomeBundle, readMeterBundle } from "../../shared/market/bundles.js";
@@ -25,7 +25,7 @@ import { scratchFolder } from "../shared/node/scratch.js";
 import { FIRST_SLOT, SLOT_MS } from "./inputs.js";
 
 export const FIXTURES = join(import.meta.dirname, "fixtures");
-export const quietLog = { tell() {} };
+export const quietLog = { info() {} };
 /** This household's meter keeps its state as an Espruino board does. */
 const ON_ESPRUINO = 2;
 

@@ -1,14 +1,14 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { Store } from "../../gateway/host/store.js";
-import { createRole } from "../../gateway/create-role.js";
-import { roleKeys } from "../../gateway/operate/keys.js";
-import { RoleState } from "../../gateway/operate/role-state.js";
-import { openSite, rolesWithStores } from "../../gateway/operate/site.js";
-import { roleOf } from "../../shared/frames/address.js";
-import { hushmeter } from "../gateway/operate/rig.js";
-import { clearBills } from "../markets.js";
+import { Store } from "../../gateway/runtime/store.js";
+import { createRole } from "../../gateway/roles/create-role.js";
+import { roleKeys } from "../../gateway/config/keys.js";
+import { RoleState } from "../../gateway/control/role-state.js";
+import { openSite, rolesWithStores } from "../../gateway/config/site.js";
+import { roleOf } from "../../shared/market/address.js";
+import { hushmeter } from "../support/market-folder.js";
+import { clearBills } from "../support/markets.js";
 import { FROZEN_MS, INCIDENT, marketData, MARKETS, PERIOD_SLOTS, SLOTS } from "./inputs.js";
 import { FolderMarket, setClock, unpackFixture } from "./market.js";
 
@@ -51,7 +51,7 @@ async function expectExactBills(folder, name, isExpected = (_incident) => false)
   const grid = market.roles.get("grid");
   expect(grid.settlements()).toHaveLength(1);
 
-  await market.passUntil(() => grid.settlements().length === 2 && grid.facts.count() === SLOTS - 1);
+  await market.passUntil(() => grid.settlements().length === 2 && grid.bulletins.count() === SLOTS - 1);
   await market.beginSlot(SLOTS);
   await market.passUntil(() => grid.settlements().length === 3 && !waiting().roles && !waiting().homes);
   expect(waiting()).toEqual({ roles: false, homes: false, meters: [0, 0] });

@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import { expect, vi } from "vitest";
-import { passedEveryCheck } from "../../hil-sim/results.js";
+import { passedEveryCheck } from "../../hil-sim/core/results.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
 import { parseFrame } from "../../shared/frames/envelope.js";
 import { readHomeBundle, readMeterBundle } from "../../shared/market/bundles.js";
-import { enrol, newMarket } from "../gateway/operate/rig.js";
-import { amountsOf, clearBills, finish, FIRST_SLOT, smallMarket, startMarket } from "../markets.js";
+import { enrol, newMarket } from "../support/market-folder.js";
+import { amountsOf, clearBills, finish, FIRST_SLOT, smallMarket, startMarket } from "../support/markets.js";
 import { testWithReleased } from "./released.js";
 
 /** While it holds the released code, that is what the simulator starts for a household. */

@@ -1,8 +1,8 @@
 // As much of a role as one of its parts needs: a real store, periods of four slots, and a list of what it sent.
 import { onTestFinished } from "vitest";
-import { Store } from "../../gateway/host/store.js";
-import { slotFactsSchema } from "../../shared/frames/publications.js";
-import { IdSet } from "../../shared/id-set.js";
+import { Store } from "../../gateway/runtime/store.js";
+import { bulletinSchema } from "../../shared/frames/publications.js";
+import { IdSet } from "../../shared/util/id-set.js";
 import { termAt } from "../../shared/market/member.js";
 
 export const periodOf = (slot) => ({ firstSlot: slot - (slot % 4), endSlot: slot - (slot % 4) + 4 });
@@ -26,7 +26,7 @@ export function bareRole() {
       settings: { minSlots: 2, minCrowd: 2, split: "all", compare: "mpc" },
     },
     calendar: { periodOf, slotMs: 1_800_000, startMs: (slot) => slot, readingsDeadlineMs: () => 200 },
-    facts: store.table("facts", ["slot"], slotFactsSchema),
+    bulletins: store.table("facts", ["slot"], bulletinSchema),
     roster: {
       all: () => members,
       get: (household) => members[household - 1],
@@ -35,17 +35,17 @@ export function bareRole() {
     endpoint: { send: (_to, kind, _slot, body) => role.sent.push([kind, body]) },
     clock: () => role.now,
     hasPassed: (deadline) => role.now >= deadline,
-    hasAllFacts: ({ firstSlot, endSlot }) => role.facts.countBetween([], firstSlot, endSlot) === 4,
+    hasAllBulletins: ({ firstSlot, endSlot }) => role.bulletins.countBetween([], firstSlot, endSlot) === 4,
     periodNamedBy: ({ slot }) => periodOf(slot),
-    checkedBulletin: (facts) => facts,
+    checkedBulletin: (bulletin) => bulletin,
     recordIncident: ({ kind, party }) => role.incidents.push(`${kind} ${party}`),
     sign: () => "signed",
-    publish: (slots, changes = {}) => slots.forEach((slot) => role.facts.put([slot], factsOf(slot, changes))),
+    publish: (slots, changes = {}) => slots.forEach((slot) => role.bulletins.put([slot], bulletinOf(slot, changes))),
   };
   return role;
 }
 
-export const factsOf = (slot, changes = {}) => ({
+export const bulletinOf = (slot, changes = {}) => ({
   slot,
   members: 3,
   revisions: [],

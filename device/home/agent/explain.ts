@@ -1,6 +1,6 @@
 // A run of slots as money, in lines that add up exactly to what the bill's own formula gives.
-import { sum } from "../../../shared/collections.js";
-import { IdSet } from "../../../shared/id-set.js";
+import { sum } from "../../../shared/util/collections.js";
+import { IdSet } from "../../../shared/util/id-set.js";
 import { ownAmounts } from "../own-bill.js";
 import type { SlotRecord } from "../state.js";
 

@@ -1,11 +1,11 @@
 import { formatMoney } from "../../../shared/billing/money.js";
-import { InputError } from "../../../shared/errors.js";
+import { InputError } from "../../../shared/util/errors.js";
 import type { RoleEvent } from "../../../shared/frames/events.js";
 import { Calendar } from "../../../shared/market/calendar.js";
 import type { MarketInfo } from "../../../shared/market/info.js";
-import { quote } from "../../../shared/tables/column.js";
+import { quote } from "../../../shared/util/text.js";
 import { formatTime } from "../../../shared/tables/times.js";
-import type { Log } from "../../node/log.js";
+import type { Log } from "../../runtime/log.js";
 import type { Home } from "../home.js";
 import type { BillRecord, SlotRecord } from "../state.js";
 import { billStatus, type BillStatus } from "./bill-status.js";
@@ -58,7 +58,7 @@ export class Journal {
       const [key, status] = [`${bill.period}/${bill.supplier}`, billStatus(bill)];
       // After a start, old bills are worth a line only if something is amiss.
       const isOld = !this.billsTold.has(key) && bill.accepted && bill !== home.bills().at(-1);
-      if (this.billsTold.get(key) !== status && !isOld) this.log.tell(this.describe(bill));
+      if (this.billsTold.get(key) !== status && !isOld) this.log.info(this.describe(bill));
       this.billsTold.set(key, status);
     }
   }

@@ -1,11 +1,11 @@
 import { resolve } from "node:path";
-import { toHex } from "../../../shared/bytes.js";
+import { toHex } from "../../../shared/util/bytes.js";
 import { digest } from "../../../shared/crypto/symmetric.js";
-import { homeAddress } from "../../../shared/frames/address.js";
+import { homeAddress } from "../../../shared/market/address.js";
 import type { HomeBundle } from "../../../shared/market/bundles.js";
 import type { StateFolder } from "../../../shared/node/state-folder.js";
-import type { Log } from "../../node/log.js";
-import { openDeviceState } from "../../node/state.js";
+import type { Log } from "../../runtime/log.js";
+import { openDeviceState } from "../../runtime/state.js";
 import { BidBook, BOOK_FILE } from "./bids/book.js";
 import type { HomeOptions } from "./options.js";
 import { STATE_REMEDY } from "./saved.js";

@@ -1,12 +1,12 @@
-import { InputError } from "../../../shared/errors.js";
-import { homeAddress } from "../../../shared/frames/address.js";
+import { InputError } from "../../../shared/util/errors.js";
+import { homeAddress } from "../../../shared/market/address.js";
 import type { RoleEvent } from "../../../shared/frames/events.js";
 import { readHomeBundle } from "../../../shared/market/bundles.js";
 import { tableOptions } from "../../../shared/tables/flags.js";
-import { Lifetime } from "../../node/lifetime.js";
-import { Log } from "../../node/log.js";
-import { wholeNumber } from "../../node/options.js";
-import { prepareBroker } from "../../node/uplink.js";
+import { Lifetime } from "../../runtime/lifetime.js";
+import { Log } from "../../runtime/log.js";
+import { wholeNumber } from "../../../shared/node/flags.js";
+import { prepareBroker } from "../../runtime/broker.js";
 import { Home } from "../home.js";
 import { Bidder } from "./bids/bidder.js";
 import { BidFile } from "./bids/file.js";
@@ -30,7 +30,7 @@ export async function runHome(options: HomeOptions): Promise<void> {
   const bundle = readHomeBundle(options.bundle);
   const { market, household, secretKey } = bundle;
   if (!options.broker && !bundle.broker) throw new InputError(`${options.bundle} names no broker. Add --broker URL.`);
-  const log = new Log(market.settings.slotMinutes);
+  const log = new Log();
   const connect = await prepareBroker(options, market.id, bundle.broker, log);
   const ownSettings = ownBrokerSettings(options, bundle);
   const fhipe = market.settings.compare === "fhipe" ? await import("../../../shared/crypto/fhipe/bid.js") : undefined;
@@ -70,7 +70,7 @@ export async function runHome(options: HomeOptions): Promise<void> {
     const view = new View({ bundle, home, bidder, leadMs, currency: options.currency, clock, problems });
     const page = options.page ? await servePage(options, view, log) : undefined;
     closers.push(() => page?.close());
-    log.tell(`home of household ${household} started; a bid is final ${leadMs / 1000} s before its slot`);
+    log.info(`home of household ${household} started; a bid is final ${leadMs / 1000} s before its slot`);
 
     let ticks = 0;
     const tick = (): void => {

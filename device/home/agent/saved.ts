@@ -1,9 +1,9 @@
 // The agent's own files, which lie beside the role's.
 import type { z } from "zod";
-import { InputError } from "../../../shared/errors.js";
-import { decodeCbor } from "../../../shared/frames/cbor.js";
-import { unpack } from "../../../shared/frames/wire.js";
-import type { StateFiles } from "../../../shared/state-files.js";
+import { InputError } from "../../../shared/util/errors.js";
+import { decodeCbor } from "../../../shared/encoding/cbor.js";
+import { unpack } from "../../../shared/encoding/wire.js";
+import type { StateFiles } from "../../../shared/util/state-files.js";
 
 export const SAVED_VERSION = 1;
 export const STATE_REMEDY =

@@ -1,5 +1,5 @@
-import { supplierAddress } from "../../../shared/frames/address.js";
-import type { Authority } from "../../authority/authority.js";
+import { supplierAddress } from "../../../shared/market/address.js";
+import type { Authority } from "../../roles/authority/authority.js";
 import type { Outlet, Probe } from "./probe.js";
 
 export function heldKeysProbe(role: Authority, { alarms }: Outlet): Probe {

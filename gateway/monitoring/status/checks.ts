@@ -1,8 +1,8 @@
 import type { Header } from "../../../shared/frames/envelope.js";
-import { isoTime } from "../../../shared/iso-time.js";
-import { plural } from "../../../shared/tables/text.js";
-import { FAILED_CHECKS } from "../../supplier/deviation-checks.js";
-import type { Supplier } from "../../supplier/supplier.js";
+import { isoTime } from "../../../shared/util/iso-time.js";
+import { plural } from "../../../shared/util/text.js";
+import { FAILED_CHECKS } from "../../roles/supplier/deviation-checks.js";
+import type { Supplier } from "../../roles/supplier/supplier.js";
 import type { Outlet, Probe } from "./probe.js";
 
 const CLOSING_FRAMES = new Set(["keys", "verdict", "opening", "check", "bid-check-result", "abandoned"]);

@@ -1,7 +1,7 @@
 // What a host runs beside its roles: serial ports, and a server's preprocessing.
-import { plural } from "../../../shared/tables/text.js";
+import { plural } from "../../../shared/util/text.js";
 import type { PortStatus } from "../../bridge/bridge.js";
-import type { Stock } from "../../server/spdz/provider.js";
+import type { Stock } from "../../roles/server/spdz/provider.js";
 import type { Outlet, Probe } from "./probe.js";
 
 /** The three servers never start at the same instant. */

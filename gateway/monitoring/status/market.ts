@@ -1,8 +1,8 @@
 import { formatDecimal, PRICE_DECIMALS } from "../../../shared/billing/money.js";
-import type { SlotFacts } from "../../../shared/frames/publications.js";
-import { isoTime } from "../../../shared/iso-time.js";
-import { plural } from "../../../shared/tables/text.js";
-import type { MarketOperator } from "../../market/market.js";
+import type { Bulletin } from "../../../shared/frames/publications.js";
+import { isoTime } from "../../../shared/util/iso-time.js";
+import { plural } from "../../../shared/util/text.js";
+import type { MarketOperator } from "../../roles/market/market.js";
 import { HISTORY_SLOTS, type Documents } from "../topics.js";
 import type { Outlet, Probe } from "./probe.js";
 
@@ -65,9 +65,9 @@ export class MarketProbe implements Probe {
     const oldest = Math.max(this.role.market.firstSlot, now - HISTORY_SLOTS);
     for (const slot of this.shown) if (slot < oldest) this.shown.delete(slot);
     for (let slot = oldest; slot <= now; slot++) {
-      const facts = !this.shown.has(slot) && !open.has(slot) && this.role.facts.get([slot]);
-      if (!facts) continue;
-      const totals = this.totalsOf(facts);
+      const bulletin = !this.shown.has(slot) && !open.has(slot) && this.role.bulletins.get([slot]);
+      if (!bulletin) continue;
+      const totals = this.totalsOf(bulletin);
       this.shown.add(slot);
       this.outlet.publisher.setMember(`history/${slot % HISTORY_SLOTS}`, totals);
       if (slot > this.newest) this.outlet.publisher.set("totals", totals);
@@ -75,7 +75,7 @@ export class MarketProbe implements Probe {
     }
   }
 
-  private totalsOf({ slot, prices, members, bidders, totals }: SlotFacts): Documents["totals"] {
+  private totalsOf({ slot, prices, members, bidders, totals }: Bulletin): Documents["totals"] {
     const price = (kind: keyof typeof prices): string => formatDecimal(prices[kind], PRICE_DECIMALS);
     const zones = (totals?.zones ?? []).map((zone) => ({ ...zone, deviationWh: Number(zone.deviationWh) }));
     if (zones.length > MAX_ZONES) zones.sort((a, b) => Math.abs(b.deviationWh) - Math.abs(a.deviationWh));

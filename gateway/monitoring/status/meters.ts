@@ -1,9 +1,9 @@
-import { getOrCreate } from "../../../shared/collections.js";
-import { meterAddress, numberOf } from "../../../shared/frames/address.js";
+import { getOrCreate } from "../../../shared/util/collections.js";
+import { meterAddress, numberOf } from "../../../shared/market/address.js";
 import type { Header } from "../../../shared/frames/envelope.js";
 import { termAt, wasCustomer } from "../../../shared/market/member.js";
-import { plural } from "../../../shared/tables/text.js";
-import type { GatewayRole } from "../../host/role.js";
+import { plural } from "../../../shared/util/text.js";
+import type { GatewayRole } from "../../runtime/role.js";
 import type { Availability } from "../topics.js";
 import type { Outlet, Probe } from "./probe.js";
 

@@ -1,9 +1,9 @@
 import { formatMoney } from "../../../shared/billing/money.js";
-import { GRID, supplierAddress } from "../../../shared/frames/address.js";
+import { GRID, supplierAddress } from "../../../shared/market/address.js";
 import type { Header } from "../../../shared/frames/envelope.js";
 import type { Audit, Settlement } from "../../../shared/frames/publications.js";
-import { isoTime } from "../../../shared/iso-time.js";
-import type { GridOperator } from "../../grid/grid.js";
+import { isoTime } from "../../../shared/util/iso-time.js";
+import type { GridOperator } from "../../roles/grid/grid.js";
 import { type Documents } from "../topics.js";
 import type { Outlet, Probe } from "./probe.js";
 

@@ -1,5 +1,5 @@
-import { isAddress } from "../../../shared/frames/address.js";
-import type { Incident, RoleEvent } from "../../../shared/frames/events.js";
+import { isAddress } from "../../../shared/market/address.js";
+import type { Incident, IncidentKind, RoleEvent } from "../../../shared/frames/events.js";
 import type { Clock } from "../../../shared/links/link.js";
 import { Alarms, type AlarmName } from "../alarms.js";
 import { QuietLog, summarizeError, type Log } from "../log.js";
@@ -13,7 +13,7 @@ const FAILURE_MS = 2 * MINUTE_MS;
 const DROP_MS = 10 * MINUTE_MS;
 const INCIDENT_MS = 60 * MINUTE_MS;
 /** Bills are lost, or a role breaks the rules, and no other critical alarm says so. */
-const GRAVE_INCIDENTS = new Set([
+const GRAVE_INCIDENTS = new Set<IncidentKind>([
   "key-does-not-fit",
   "overlapping-key",
   "forged-figures",

@@ -3,8 +3,8 @@ import { normalizeZ } from "@noble/curves/abstract/curve.js";
 import type { WeierstrassPoint, WeierstrassPointCons } from "@noble/curves/abstract/weierstrass.js";
 import { bls12_381 } from "@noble/curves/bls12-381.js";
 import { numberToBytesBE } from "@noble/curves/utils.js";
-import { concatBytes } from "../../bytes.js";
-import { InputError } from "../../errors.js";
+import { concatBytes } from "../../util/bytes.js";
+import { InputError } from "../../util/errors.js";
 import { G1_BYTES, G2_BYTES } from "./encoding.js";
 
 export const { Fr } = bls12_381.fields;

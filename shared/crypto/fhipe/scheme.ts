@@ -2,7 +2,7 @@
 import type { Fp12 as TargetElement } from "@noble/curves/abstract/tower.js";
 import { bls12_381 } from "@noble/curves/bls12-381.js";
 import { bytesToNumberLE } from "@noble/curves/utils.js";
-import { InputError } from "../../errors.js";
+import { InputError } from "../../util/errors.js";
 import { secureRandom } from "../symmetric.js";
 import { Fr, leftGroup, rightGroup } from "./groups.js";
 import { masterKeyOf, transform, type MasterKey } from "./master-key.js";

@@ -1,5 +1,5 @@
 // Portable. On the line a packet is 0x00, COBS(content, CRC-32 of the content with its low byte first), 0x00.
-import { concatBytes, int32Bytes, readInt32 } from "../../bytes.js";
+import { concatBytes, int32Bytes, readInt32 } from "../../util/bytes.js";
 
 export type Crc32 = (bytes: Uint8Array) => number;
 

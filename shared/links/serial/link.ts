@@ -1,6 +1,6 @@
 // Portable. A link over any byte stream. The first byte of a packet tells what the rest is.
-import { asciiBytes, concatBytes } from "../../bytes.js";
-import { isAddress, type Address } from "../../frames/address.js";
+import { asciiBytes, concatBytes } from "../../util/bytes.js";
+import { isAddress, type Address } from "../../market/address.js";
 import type { Link, LinkListener } from "../link.js";
 import { crc32 } from "./crc.js";
 import { createPacketDecoder, encodePacket, type Crc32 } from "./framing.js";

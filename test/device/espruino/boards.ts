@@ -12,7 +12,7 @@ import { FIRST_START_FILE } from "../../../device/espruino/main.js";
 import { Entry } from "../../../device/firmware/compile.js";
 import { readProgram } from "../../../device/firmware/program-file.js";
 import { writeMeterBundle } from "../../../shared/market/bundles.js";
-import { CLI, testWith } from "../../programs.js";
+import { CLI, testWith } from "../../support/programs.js";
 
 export const ESPRUINO = process.env.ESPRUINO && resolve(process.env.ESPRUINO);
 const LONG_MS = 3_600_000;
@@ -133,11 +133,11 @@ class Board extends EventEmitter {
     if (!BUILT.has(key)) {
       const { status, stdout, stderr } = await hushmeter("firmware", "build", ...common, ...port, ...uplink, ...flags);
       if (status !== 0) throw new Error(stderr);
-      BUILT.set(key, { facts: JSON.parse(stdout), text: readFileSync(file) });
+      BUILT.set(key, { figures: JSON.parse(stdout), text: readFileSync(file) });
     }
-    const { facts, text } = BUILT.get(key);
+    const { figures, text } = BUILT.get(key);
     writeFileSync(file, text);
-    return { ...facts, file };
+    return { ...figures, file };
   }
 
   /** Sends a telegram, and waits until the firmware has read it. */

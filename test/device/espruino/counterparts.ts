@@ -1,5 +1,5 @@
 // The authority, the supplier and the home at the other end of a board's serial uplink.
-import { writeP1 } from "../../../hil-sim/telegrams/p1.js";
+import { writeP1 } from "../../../hil-sim/rig/telegrams/p1.js";
 import { createSerialLink } from "../../../shared/links/serial/link.js";
 import { CONFIG, Counterparts, FIRST, SLOT_MS } from "../meter/rig.js";
 

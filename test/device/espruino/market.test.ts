@@ -1,9 +1,9 @@
 import { expect } from "vitest";
-import { passedEveryCheck } from "../../../hil-sim/results.js";
-import { writeP1 } from "../../../hil-sim/telegrams/p1.js";
+import { passedEveryCheck } from "../../../hil-sim/core/results.js";
+import { writeP1 } from "../../../hil-sim/rig/telegrams/p1.js";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { parseFrame } from "../../../shared/frames/envelope.js";
-import { amountsOf, clearBills, finish, smallMarket, startMarket } from "../../markets.js";
+import { amountsOf, clearBills, finish, smallMarket, startMarket } from "../../support/markets.js";
 import { testOnBoards, testOnDuktape, testOnEspruino } from "./boards.js";
 import { attachUplink } from "./counterparts.js";
 

@@ -1,6 +1,6 @@
 import { expect } from "vitest";
-import { writeSml } from "../../../hil-sim/telegrams/sml.js";
-import { toHex } from "../../../shared/bytes.js";
+import { writeSml } from "../../../hil-sim/rig/telegrams/sml.js";
+import { toHex } from "../../../shared/util/bytes.js";
 import { opens } from "../../../shared/crypto/pedersen.js";
 import { CONFIG, FIRST, SLOT_MS } from "../meter/rig.js";
 import { testOnBoards, testOnDuktape, testOnEspruino } from "./boards.js";

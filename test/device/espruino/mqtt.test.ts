@@ -3,7 +3,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
 import { createPacketSplitter, packet, PUBLISH } from "../../../device/espruino/mqtt-packets.js";
-import { startBroker } from "../../../gateway/host/broker.js";
+import { startBroker } from "../../../gateway/broker/broker.js";
 import { MqttConnection } from "../../../shared/links/mqtt.js";
 import { CONFIG, Counterparts, FIRST, MARKET } from "../meter/rig.js";
 import { testOnBoards, testOnDuktape } from "./boards.js";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { createStorageFiles } from "../../../device/espruino/storage-files.js";
-import { int32Bytes } from "../../../shared/bytes.js";
+import { int32Bytes } from "../../../shared/util/bytes.js";
 import { crc32 } from "../../../shared/links/serial/crc.js";
 
 const utilities = { CRC32: crc32, toUint8Array: (text) => Buffer.from(text, "latin1"), kickWatchdog() {} };

@@ -4,7 +4,7 @@ import { Command } from "commander";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { addFirmwareCommands } from "../../../device/firmware/commands.js";
 import { readProgram } from "../../../device/firmware/program-file.js";
-import { InputError } from "../../../shared/errors.js";
+import { InputError } from "../../../shared/util/errors.js";
 import { writeMeterBundle } from "../../../shared/market/bundles.js";
 import { scratchFolder } from "../espruino/boards.js";
 import { CONFIG } from "../meter/rig.js";

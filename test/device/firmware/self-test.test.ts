@@ -6,7 +6,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { selfTestProgram, vector } from "../../../device/firmware/self-test-program.js";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
-import { testWith } from "../../programs.js";
+import { testWith } from "../../support/programs.js";
 import { bytes, cborValue, someBytes } from "../../shared/portable/arbitraries.js";
 import { ESPRUINO, hushmeter, scratchFolder } from "../espruino/boards.js";
 

@@ -9,7 +9,7 @@ import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { toScalar } from "../../../shared/crypto/pedersen.js";
 import { deriveSecret, toBlinding } from "../../../shared/crypto/primitives.js";
 import { slotWeight } from "../../../shared/crypto/weights.js";
-import { IdSet } from "../../../shared/id-set.js";
+import { IdSet } from "../../../shared/util/id-set.js";
 
 const SEED = new Uint8Array(32);
 const SLOT_AMOUNT = -20_000n;

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { HOME_STATE_VERSION, HomeState } from "../../../device/home/state.js";
-import { encodeCbor } from "../../../shared/frames/cbor.js";
-import { FIRST_SLOT, smallMarket, startMarket } from "../../markets.js";
+import { encodeCbor } from "../../../shared/encoding/cbor.js";
+import { FIRST_SLOT, smallMarket, startMarket } from "../../support/markets.js";
 
 test("a home keeps a slot's first signed bulletin, and takes no bid as the slot begins", async () => {
   const simulation = await startMarket(smallMarket(1));
@@ -9,10 +9,10 @@ test("a home keeps a slot's first signed bulletin, and takes no bid as the slot 
   const { operator, grid, calendar } = simulation;
   const { firstSlot } = calendar.periodOf(FIRST_SLOT);
   await simulation.playSlot();
-  const facts = simulation.authority.facts.get([FIRST_SLOT]);
+  const bulletin = simulation.authority.bulletins.get([FIRST_SLOT]);
   const before = home.slots()[0].published;
   expect(before.present).toBe(true);
-  const other = { ...facts, fees: grid.sign("fees", firstSlot, []), totals: null };
+  const other = { ...bulletin, fees: grid.sign("fees", firstSlot, []), totals: null };
   for (const signer of [grid, operator]) home.takeBulletin(signer.sign("bulletin", FIRST_SLOT, other));
   expect(home.slots()[0].published).toEqual(before);
 

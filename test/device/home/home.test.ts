@@ -1,10 +1,10 @@
 import { expect, test } from "vitest";
 import { HomeState } from "../../../device/home/state.js";
 import { rewriteSends } from "../../../hil-sim/cheats/rewrite.js";
-import { MemoryFiles } from "../../../hil-sim/storage.js";
+import { MemoryFiles } from "../../../hil-sim/core/storage.js";
 import { parseDecimal } from "../../../shared/billing/money.js";
-import { IdSet } from "../../../shared/id-set.js";
-import { clearBills, finish, FIRST_SLOT, smallMarket, startMarket } from "../../markets.js";
+import { IdSet } from "../../../shared/util/id-set.js";
+import { clearBills, finish, FIRST_SLOT, smallMarket, startMarket } from "../../support/markets.js";
 
 test("a slot takes one bid, before it begins and within range, also after a restart", async () => {
   const [household] = (await startMarket(smallMarket(3))).households;

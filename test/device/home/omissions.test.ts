@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { Cheating } from "../../../hil-sim/cheats/cheating.js";
 import { holdBack, rewriteSends } from "../../../hil-sim/cheats/rewrite.js";
-import { IdSet } from "../../../shared/id-set.js";
-import { finish, FIRST_SLOT, incidentsOf, smallMarket, startMarket } from "../../markets.js";
+import { IdSet } from "../../../shared/util/id-set.js";
+import { finish, FIRST_SLOT, incidentsOf, smallMarket, startMarket } from "../../support/markets.js";
 
 const summary = ({ home }) =>
   home.bills().map(({ accepted, omitted, overdue }) => [accepted, omitted.size, overdue.size]);

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
-import { InputError } from "../../../shared/errors.js";
+import { InputError } from "../../../shared/util/errors.js";
 import { FIRST, Rig } from "./rig.js";
 
 class WriteFailure extends Error {}

@@ -2,7 +2,7 @@ import { Meter } from "../../../device/meter/meter.js";
 import { sealingPublicKey } from "../../../shared/crypto/identity.js";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { slotPads } from "../../../shared/crypto/pads.js";
-import { ringFromBytes, signedRing } from "../../../shared/crypto/ring.js";
+import { ringFromBytes, signedRing } from "../../../shared/encoding/ring.js";
 import { digest } from "../../../shared/crypto/symmetric.js";
 import { derivePairKeys, openFrame, parseFrame, sealFrame } from "../../../shared/frames/envelope.js";
 import { packGrant, unpackMaskedReading, unpackOwnReading } from "../../../shared/frames/meter-bodies.js";

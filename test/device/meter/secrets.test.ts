@@ -1,7 +1,7 @@
 import { createHmac } from "node:crypto";
 import { expect, test } from "vitest";
 import { Meter } from "../../../device/meter/meter.js";
-import { int32Bytes, toHex } from "../../../shared/bytes.js";
+import { int32Bytes, toHex } from "../../../shared/util/bytes.js";
 import { encryptReading } from "../../../shared/crypto/fhipe/reading.js";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { toBlinding } from "../../../shared/crypto/primitives.js";

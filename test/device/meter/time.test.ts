@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { createP1Reader } from "../../../device/readers/p1.js";
-import { Simulation } from "../../../hil-sim/simulation.js";
-import { writeP1 } from "../../../hil-sim/telegrams/p1.js";
+import { Simulation } from "../../../hil-sim/core/simulation.js";
+import { writeP1 } from "../../../hil-sim/rig/telegrams/p1.js";
 import { FIRST, register, Rig, SLOT_MS } from "./rig.js";
 
 const DAY_MS = 86_400_000;

@@ -1,17 +1,17 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished } from "vitest";
 import { SerialBridge } from "../../../gateway/bridge/bridge.js";
-import { seededRandom } from "../../../hil-sim/demo/seeded.js";
-import { collectResults } from "../../../hil-sim/results.js";
-import { Simulation } from "../../../hil-sim/simulation.js";
-import { writeP1 } from "../../../hil-sim/telegrams/p1.js";
+import { seededRandom } from "../../../hil-sim/input/demo/seeded.js";
+import { collectResults } from "../../../hil-sim/core/results.js";
+import { Simulation } from "../../../hil-sim/core/simulation.js";
+import { writeP1 } from "../../../hil-sim/rig/telegrams/p1.js";
 import { formatMoney } from "../../../shared/billing/money.js";
-import { toHex } from "../../../shared/bytes.js";
+import { toHex } from "../../../shared/util/bytes.js";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { parseFrame } from "../../../shared/frames/envelope.js";
-import { testWith } from "../../programs.js";
+import { testWith } from "../../support/programs.js";
 import { cable } from "../../shared/links/serial/socat.js";
-import { until } from "../../until.js";
+import { until } from "../../support/until.js";
 import { FIRST, SLOT_MS } from "../meter/rig.js";
 import { install, meterEnd, startMeter } from "./process.js";
 

@@ -2,12 +2,12 @@ import { once } from "node:events";
 import { createServer } from "node:tls";
 import { Aedes } from "aedes";
 import { expect, onTestFinished } from "vitest";
-import { writeP1 } from "../../../hil-sim/telegrams/p1.js";
+import { writeP1 } from "../../../hil-sim/rig/telegrams/p1.js";
 import { frameTopic } from "../../../shared/links/mqtt.js";
-import { testWith } from "../../programs.js";
-import { makeCertificate } from "../../services.js";
+import { testWith } from "../../support/programs.js";
+import { makeCertificate } from "../../support/services.js";
 import { cable } from "../../shared/links/serial/socat.js";
-import { until } from "../../until.js";
+import { until } from "../../support/until.js";
 import { CONFIG, Counterparts, FIRST, MARKET, SLOT_MS } from "../meter/rig.js";
 import { install, meterEnd, startMeter } from "./process.js";
 

@@ -2,8 +2,8 @@ import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { keepPortOpen } from "../../../shared/links/serial/port.js";
 import { writeMeterBundle } from "../../../shared/market/bundles.js";
-import { CLI } from "../../programs.js";
-import { startProgram } from "../../services.js";
+import { CLI } from "../../support/programs.js";
+import { startProgram } from "../../support/services.js";
 import { scratchFolder } from "../../shared/node/scratch.js";
 
 /** The flags that name a new bundle and its state folder. */

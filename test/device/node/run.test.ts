@@ -1,15 +1,16 @@
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { Log } from "../../../device/node/log.js";
-import { encryptP1, writeP1, writePlainP1 } from "../../../hil-sim/telegrams/p1.js";
-import { writeSml } from "../../../hil-sim/telegrams/sml.js";
+import { logMeterEvent } from "../../../device/node/meter-events.js";
+import { Log } from "../../../device/runtime/log.js";
+import { encryptP1, writeP1, writePlainP1 } from "../../../hil-sim/rig/telegrams/p1.js";
+import { writeSml } from "../../../hil-sim/rig/telegrams/sml.js";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { openSerialLink } from "../../../shared/links/serial/port-link.js";
 import { StateFolder } from "../../../shared/node/state-folder.js";
-import { testWith } from "../../programs.js";
+import { testWith } from "../../support/programs.js";
 import { cable } from "../../shared/links/serial/socat.js";
-import { until } from "../../until.js";
+import { until } from "../../support/until.js";
 import { CONFIG, Counterparts, FIRST, SLOT_MS } from "../meter/rig.js";
 import { install, meterEnd, startMeter } from "./process.js";
 
@@ -154,11 +155,10 @@ test("the log counts what it leaves out", () => {
   const lines = [];
   let nowMs = 0;
   const log = new Log(
-    30,
     (line) => lines.push(line),
     () => nowMs,
   );
-  for (; nowMs <= 600_000; nowMs += 1000) log.event({ kind: "slot-delivered", slot: 48 });
+  for (; nowMs <= 600_000; nowMs += 1000) logMeterEvent(log, 30, { kind: "slot-delivered", slot: 48 });
   const line = "1970-01-02T00:00Z: the supplier has the reading";
   expect(lines).toEqual([line, `${line} (and 599 more like it)`]);
 });

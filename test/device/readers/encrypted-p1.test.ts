@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { createPortReader } from "../../../device/readers/port-reader.js";
-import { encryptP1, writeP1 } from "../../../hil-sim/telegrams/p1.js";
+import { encryptP1, writeP1 } from "../../../hil-sim/rig/telegrams/p1.js";
 import { CENTRAL_EUROPE, chunked, feed } from "./feed.js";
 
 const key = Buffer.alloc(16, 1);

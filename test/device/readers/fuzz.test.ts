@@ -3,8 +3,8 @@ import { describe, expect, test } from "vitest";
 import { createPortReader } from "../../../device/readers/port-reader.js";
 import { createP1Reader } from "../../../device/readers/p1.js";
 import { createSmlReader } from "../../../device/readers/sml.js";
-import { encryptP1, frameP1, writeP1, writePlainP1 } from "../../../hil-sim/telegrams/p1.js";
-import { frameSml, smlEntry, smlMessages, unsigned, writeSml } from "../../../hil-sim/telegrams/sml.js";
+import { encryptP1, frameP1, writeP1, writePlainP1 } from "../../../hil-sim/rig/telegrams/p1.js";
+import { frameSml, smlEntry, smlMessages, unsigned, writeSml } from "../../../hil-sim/rig/telegrams/sml.js";
 import { CENTRAL_EUROPE, chunked, chunkSizes, damage, feed, noise, textOf } from "./feed.js";
 
 const key = Buffer.alloc(16, 1);

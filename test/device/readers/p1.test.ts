@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { createP1Reader } from "../../../device/readers/p1.js";
-import { frameP1, writeP1, writePlainP1 } from "../../../hil-sim/telegrams/p1.js";
+import { frameP1, writeP1, writePlainP1 } from "../../../hil-sim/rig/telegrams/p1.js";
 import { CENTRAL_EUROPE, chunked, feed, textOf } from "./feed.js";
 
 const read = (...chunks) => feed(createP1Reader, chunks, CENTRAL_EUROPE);

@@ -10,7 +10,7 @@ import {
   smlMessages,
   unsigned,
   writeSml,
-} from "../../../hil-sim/telegrams/sml.js";
+} from "../../../hil-sim/rig/telegrams/sml.js";
 import { chunked, feed } from "./feed.js";
 
 const read = (...chunks) => feed(createSmlReader, chunks);

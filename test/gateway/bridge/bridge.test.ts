@@ -5,9 +5,9 @@ import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { sealFrame } from "../../../shared/frames/envelope.js";
 import { createSerialLink } from "../../../shared/links/serial/link.js";
 import { openSerialLink } from "../../../shared/links/serial/port-link.js";
-import { testWith } from "../../programs.js";
+import { testWith } from "../../support/programs.js";
 import { cable } from "../../shared/links/serial/socat.js";
-import { until } from "../../until.js";
+import { until } from "../../support/until.js";
 
 const keys = { cipher: new Uint8Array(32), nonce: new Uint8Array(32) };
 const frame = (from, to, market = "elm") =>

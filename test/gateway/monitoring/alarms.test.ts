@@ -4,7 +4,7 @@ import { createLog } from "../../../gateway/monitoring/log.js";
 import { stockProbe } from "../../../gateway/monitoring/status/equipment.js";
 import { rewriteSends } from "../../../hil-sim/cheats/rewrite.js";
 import { BURST_FRAMES } from "../../../shared/frames/rate-limit.js";
-import { until } from "../../until.js";
+import { until } from "../../support/until.js";
 import { marketData, monitoredMarket, PORT, STOCK } from "./market.js";
 
 const raises = (market, alarm) => until(() => expect(market.alarms()).toContain(alarm));

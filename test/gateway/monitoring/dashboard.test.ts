@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { dashboardData } from "../../../gateway/monitoring/dashboard.js";
-import { testWith } from "../../programs.js";
+import { testWith } from "../../support/programs.js";
 import { withPage } from "../../shared/web/browser.js";
-import { until } from "../../until.js";
+import { until } from "../../support/until.js";
 import { monitoredMarket, NAMES, PORT, STOCK } from "./market.js";
 
 testWith(["chromium"], "the dashboard follows a running market, and names stay text", async () => {

@@ -1,11 +1,11 @@
 import { join } from "node:path";
 import mqtt from "mqtt";
 import { onTestFinished } from "vitest";
-import { startBroker } from "../../../gateway/host/broker.js";
+import { startBroker } from "../../../gateway/broker/broker.js";
 import { createLog } from "../../../gateway/monitoring/log.js";
 import { startMonitoring } from "../../../gateway/monitoring/monitoring.js";
-import { monitoringSettingsSchema } from "../../../gateway/monitoring/settings.js";
-import { Simulation } from "../../../hil-sim/simulation.js";
+import { monitoringSettingsSchema } from "../../../gateway/config/monitoring-settings.js";
+import { Simulation } from "../../../hil-sim/core/simulation.js";
 import { MqttConnection } from "../../../shared/links/mqtt.js";
 import { scratchFolder } from "../../shared/node/scratch.js";
 

@@ -3,10 +3,10 @@ import mqtt from "mqtt";
 import { expect, test } from "vitest";
 import { SEVERITIES } from "../../../gateway/monitoring/alarms.js";
 import { Picture } from "../../../gateway/monitoring/picture.js";
-import { statusTopic } from "../../../gateway/monitoring/topics.js";
+import { statusTopic } from "../../../shared/links/mqtt.js";
 import { formatMoney, roundMoney } from "../../../shared/billing/money.js";
-import { toHex } from "../../../shared/bytes.js";
-import { until } from "../../until.js";
+import { toHex } from "../../../shared/util/bytes.js";
+import { until } from "../../support/until.js";
 import { marketData, monitoredMarket, NAMES, PORT, STOCK } from "./market.js";
 
 const manual = readFileSync(new URL("../../../docs/monitoring.md", import.meta.url), "utf8");

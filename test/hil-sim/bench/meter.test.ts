@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { measureMeterMemory } from "../../../hil-sim/bench/meter-memory.js";
 import { measureMeter } from "../../../hil-sim/bench/meter.js";
-import { testWith } from "../../programs.js";
+import { testWith } from "../../support/programs.js";
 
 test("the meter benchmark gives its figures, and frames under 200 bytes", () => {
   const figures = measureMeter(50);

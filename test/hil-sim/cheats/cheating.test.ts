@@ -4,10 +4,10 @@ import { Cheating } from "../../../hil-sim/cheats/cheating.js";
 import { Findings } from "../../../hil-sim/cheats/findings.js";
 import { CHEAT_KINDS } from "../../../hil-sim/cheats/kinds.js";
 import { rewriteSends } from "../../../hil-sim/cheats/rewrite.js";
-import { cheatFailed, formatCheat } from "../../../hil-sim/cheats/verdict.js";
-import { passedEveryCheck } from "../../../hil-sim/results.js";
-import { InputError } from "../../../shared/errors.js";
-import { amountsOf, clearBills, finish, smallMarket, startMarket } from "../../markets.js";
+import { defenceHeld, formatCheat } from "../../../hil-sim/cheats/verdict.js";
+import { passedEveryCheck } from "../../../hil-sim/core/results.js";
+import { InputError } from "../../../shared/util/errors.js";
+import { amountsOf, clearBills, finish, smallMarket, startMarket } from "../../support/markets.js";
 
 // The first household to be charged is h2, a customer of supplier-2, in the first slot.
 const inItsSlot = (lacking) => ({ absent: (h, s) => h === 1 && s === 0 && lacking });
@@ -65,7 +65,7 @@ test.each([
 
     expect([...new Set(result.evidence.map((found) => `${found.kind} ${found.party}`))]).toEqual(evidence);
     expect(result.outcome).toBe(/^(server|outsider)/.test(kind) ? "refused" : "caught");
-    expect(cheatFailed(result)).toBe(true);
+    expect(defenceHeld(result)).toBe(true);
     expect(Object.values(simulation.invariants.violations()).flat()).toEqual([]);
     expect(period.incidents.filter(({ party }) => /^(home|meter)-[^2]/.test(party))).toEqual([]);
     expect(period.bills.filter((bill) => bill.household !== "h2" && !bill.accepted)).toEqual([]);
@@ -97,7 +97,7 @@ test("a cheat that no honest role records is missed, whatever the cheat knows", 
   const blindGrid = changing("grid", (grid) => (grid.recordIncident = () => {}));
   const { result } = await cheat("supplier-false-capital", smallMarket(2), {}, [blindGrid]);
   expect(result.outcome).toBe("missed");
-  expect(cheatFailed(result)).toBe(false);
+  expect(defenceHeld(result)).toBe(false);
   expect(formatCheat(result).join("\n")).toMatch(/FAIL {2}the honest parties' records do not show it/);
 });
 
@@ -109,7 +109,7 @@ test("a run in which an honest household is blamed does not pass", async () => {
   );
   const { result } = await cheat("home-lies", smallMarket(2), {}, [swappingMarket]);
   expect(result).toMatchObject({ outcome: "caught", wronglyBlamed: [{ kind: "deviations-differ", party: "home-3" }] });
-  expect(cheatFailed(result)).toBe(false);
+  expect(defenceHeld(result)).toBe(false);
 });
 
 test("a cheat outlives the restart of its party", async () => {

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { Cheating } from "../../../hil-sim/cheats/cheating.js";
-import { cheatFailed } from "../../../hil-sim/cheats/verdict.js";
-import { amountsOf, clearBills, finish, FIRST_SLOT, smallMarket, startMarket } from "../../markets.js";
+import { defenceHeld } from "../../../hil-sim/cheats/verdict.js";
+import { amountsOf, clearBills, finish, FIRST_SLOT, smallMarket, startMarket } from "../../support/markets.js";
 
 describe.each(["honest-majority", "dishonest-majority"])("under %s", (servers) => {
   async function play(kind, data) {
@@ -10,9 +10,9 @@ describe.each(["honest-majority", "dishonest-majority"])("under %s", (servers) =
     const [period] = await finish(simulation);
     const result = cheating.result();
     expect(result.outcome).toBe("refused");
-    expect(cheatFailed(result)).toBe(true);
+    expect(defenceHeld(result)).toBe(true);
     const evidence = result.evidence.map(({ kind, reportedBy }) => `${kind} ${reportedBy}`);
-    return { period, evidence, totals: simulation.grid.facts.get([FIRST_SLOT]).totals };
+    return { period, evidence, totals: simulation.grid.bulletins.get([FIRST_SLOT]).totals };
   }
 
   test("a server that probes bits and walks away runs out of attempts", async () => {

@@ -2,8 +2,8 @@ import { expect, test } from "vitest";
 import { diceFor } from "../../../hil-sim/faults/dice.js";
 import { flashFiles } from "../../../hil-sim/faults/flash.js";
 import { NoisyLine } from "../../../hil-sim/faults/serial-line.js";
-import { PowerCut } from "../../../hil-sim/household.js";
-import { MemoryFiles } from "../../../hil-sim/storage.js";
+import { PowerCut } from "../../../hil-sim/core/household.js";
+import { MemoryFiles } from "../../../hil-sim/core/storage.js";
 
 test.each([0, 0.3, 0.85])("a write torn at %f stays on the flash, and the old state is what is read", (fraction) => {
   const cells = new MemoryFiles();

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { tinyMarket } from "../../../hil-sim/faults/trial.js";
-import { play } from "../../../hil-sim/play.js";
+import { tinyMarket } from "../../../hil-sim/runs/trial.js";
+import { play } from "../../../hil-sim/runs/play.js";
 
 const MINUTE_MS = 60_000;
 

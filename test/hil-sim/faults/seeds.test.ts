@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { FAULT_NAMES } from "../../../hil-sim/faults/counts.js";
-import { Trials } from "../../../hil-sim/faults/trial.js";
+import { Trials } from "../../../hil-sim/runs/trial.js";
 
 const SEEDS = Array.from({ length: 24 }, (_, index) => index + 1);
 const trials = new Trials();

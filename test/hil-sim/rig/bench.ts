@@ -4,13 +4,13 @@ import { join } from "node:path";
 import { expect, onTestFinished, vi } from "vitest";
 import { Meter } from "../../../device/meter/meter.js";
 import { createPortReader } from "../../../device/readers/port-reader.js";
-import { MemoryFiles } from "../../../hil-sim/storage.js";
+import { MemoryFiles } from "../../../hil-sim/core/storage.js";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
-import { meterAddress } from "../../../shared/frames/address.js";
+import { meterAddress } from "../../../shared/market/address.js";
 import { openSerialLink } from "../../../shared/links/serial/port-link.js";
 import { keepPortOpen } from "../../../shared/links/serial/port.js";
 import { readMeterBundle } from "../../../shared/market/bundles.js";
-import { CLI } from "../../programs.js";
+import { CLI } from "../../support/programs.js";
 import { cable } from "../../shared/links/serial/socat.js";
 import { scratchFolder } from "../../shared/node/scratch.js";
 

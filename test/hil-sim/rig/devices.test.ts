@@ -1,11 +1,11 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { demoMarket } from "../../../hil-sim/demo/demo.js";
+import { demoMarket } from "../../../hil-sim/input/demo/demo.js";
 import { keepPortOpen } from "../../../shared/links/serial/port.js";
 import { DuktapeBoard, ESPRUINO, EspruinoBoard } from "../../device/espruino/boards.js";
-import { amountsOf, clearBills } from "../../markets.js";
-import { testWith } from "../../programs.js";
+import { amountsOf, clearBills } from "../../support/markets.js";
+import { testWith } from "../../support/programs.js";
 import { advised, failuresOf, hushmeter, LONG_MS, openBench, tinyMarket } from "./bench.js";
 
 function expectPassed(result, slots) {

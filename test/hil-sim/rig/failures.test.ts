@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect } from "vitest";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { parseFrame } from "../../../shared/frames/envelope.js";
-import { testWith } from "../../programs.js";
+import { testWith } from "../../support/programs.js";
 import { failuresOf, LONG_MS, openBench, plugInMeter, tinyMarket } from "./bench.js";
 
 const SLOT_MS = 1_800_000;

@@ -1,21 +1,21 @@
 import { readFileSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { chooseMarket } from "../../../hil-sim/choose-market.js";
+import { chooseMarket } from "../../../hil-sim/input/choose-market.js";
 import { RigFolder } from "../../../hil-sim/rig/folder.js";
 import { SlotRecord } from "../../../hil-sim/rig/judge.js";
 import { MeterLine } from "../../../hil-sim/rig/meter-line.js";
 import { openRig } from "../../../hil-sim/rig/open.js";
 import { rigOptions } from "../../../hil-sim/rig/options.js";
-import { writeSml } from "../../../hil-sim/telegrams/sml.js";
+import { writeSml } from "../../../hil-sim/rig/telegrams/sml.js";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { mask, slotPads } from "../../../shared/crypto/pads.js";
 import { packMaskedReading, packOwnReading } from "../../../shared/frames/meter-bodies.js";
 import { keepPortOpen } from "../../../shared/links/serial/port.js";
 import { StateFolder } from "../../../shared/node/state-folder.js";
-import { testWith } from "../../programs.js";
+import { testWith } from "../../support/programs.js";
 import { cable } from "../../shared/links/serial/socat.js";
-import { until } from "../../until.js";
+import { until } from "../../support/until.js";
 import { scratchFolder } from "../../shared/node/scratch.js";
 
 describe("the judge", () => {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { judgeRun } from "../../../hil-sim/scenarios/judge.js";
+import { judgeRun } from "../../../hil-sim/runs/verdicts.js";
 
 const period = (verified) => ({
   bills: [{ accepted: true, verified }],

@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { loadScenario } from "../../../hil-sim/scenarios/load.js";
-import { InputError } from "../../../shared/errors.js";
+import { InputError } from "../../../shared/util/errors.js";
 import { scratchFolder } from "../../shared/node/scratch.js";
 
 const START = "version: 1\nhouseholds: 5\nsuppliers: 2\n";

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { play } from "../../../hil-sim/play.js";
+import { play } from "../../../hil-sim/runs/play.js";
 import { judgeScenario } from "../../../hil-sim/scenarios/judge.js";
 import { loadScenario, shippedScenarios } from "../../../hil-sim/scenarios/load.js";
-import { amountsOf, clearBills } from "../../markets.js";
+import { amountsOf, clearBills } from "../../support/markets.js";
 
 /** Each period's amounts, worked out in the clear from what the scenario says happens. */
 const IN_THE_CLEAR = {

@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { mask, slotPads } from "../../../shared/crypto/pads.js";
 import { addWeighted, commit, isCommitment, opens, toScalar } from "../../../shared/crypto/pedersen.js";
-import { bigintFromBytes, ringFromBytes, signedRing } from "../../../shared/crypto/ring.js";
+import { bigintFromBytes, ringFromBytes, signedRing } from "../../../shared/encoding/ring.js";
 import { chachaStream } from "../../../shared/crypto/symmetric.js";
 
 const { Point } = ristretto255;

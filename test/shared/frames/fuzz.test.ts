@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { nodePrimitives as primitives } from "../../../shared/crypto/node-primitives.js";
-import { MAX_CBOR_DEPTH } from "../../../shared/crypto/primitives.js";
-import { decodeCbor, encodeCbor } from "../../../shared/frames/cbor.js";
+import { MAX_CBOR_DEPTH } from "../../../shared/encoding/limits.js";
+import { decodeCbor, encodeCbor } from "../../../shared/encoding/cbor.js";
 import { openFrame, parseFrame, sealFrame } from "../../../shared/frames/envelope.js";
 import { damage } from "../../device/readers/feed.js";
 

@@ -2,7 +2,7 @@ import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { newSecretKeys, publicKeysOf } from "../../../shared/crypto/identity.js";
-import { InputError } from "../../../shared/errors.js";
+import { InputError } from "../../../shared/util/errors.js";
 import { readHomeBundle, readMeterBundle, writeHomeBundle, writeMeterBundle } from "../../../shared/market/bundles.js";
 import { marketSettingsSchema } from "../../../shared/market/settings.js";
 import { scratchFolder } from "../node/scratch.js";

@@ -3,9 +3,9 @@ import { once } from "node:events";
 import * as fs from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { InputError } from "../../../shared/errors.js";
+import { InputError } from "../../../shared/util/errors.js";
 import { StateFolder } from "../../../shared/node/state-folder.js";
-import { CLI } from "../../programs.js";
+import { CLI } from "../../support/programs.js";
 import { scratchFolder } from "./scratch.js";
 
 const open = (path) => new StateFolder(path, "Do this.");

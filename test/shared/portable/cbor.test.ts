@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { MAX_CBOR_DEPTH } from "../../../shared/crypto/primitives.js";
-import * as node from "../../../shared/frames/cbor.js";
+import { MAX_CBOR_DEPTH } from "../../../shared/encoding/limits.js";
+import * as node from "../../../shared/encoding/cbor.js";
 import * as portable from "../../../shared/portable/cbor.js";
 import { cborValue, someBytes } from "./arbitraries.js";
 

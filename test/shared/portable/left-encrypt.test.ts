@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { leftEncryptTables } from "../../../device/firmware/tables.js";
-import { toHex } from "../../../shared/bytes.js";
+import { toHex } from "../../../shared/util/bytes.js";
 import { encryptReading } from "../../../shared/crypto/fhipe/reading.js";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { encryptReadingInSteps } from "../../../shared/portable/left-encrypt.js";

@@ -4,7 +4,7 @@ import { bytesToNumberLE, numberToBytesLE } from "@noble/curves/utils.js";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { commitmentTables } from "../../../device/firmware/tables.js";
-import { toHex } from "../../../shared/bytes.js";
+import { toHex } from "../../../shared/util/bytes.js";
 import { nodePrimitives as node } from "../../../shared/crypto/node-primitives.js";
 import { VALUE_GENERATOR } from "../../../shared/crypto/pedersen.js";
 import { fromBase64 } from "../../../shared/portable/base64.js";

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect } from "vitest";
-import { InputError } from "../../../shared/errors.js";
+import { InputError } from "../../../shared/util/errors.js";
 
 export const folder = mkdtempSync(join(tmpdir(), "hushmeter-tables-"));
 afterAll(() => rmSync(folder, { recursive: true }));

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { readNames } from "../../../shared/tables/column.js";
 import { ENERGY_UNITS } from "../../../shared/tables/numbers.js";
 import { MAX_ROWS, readTable } from "../../../shared/tables/table.js";
-import { MAX_FILE_BYTES } from "../../../shared/tables/text-file.js";
+import { MAX_FILE_BYTES } from "../../../shared/node/text-file.js";
 import { file, folder, refusal } from "./files.js";
 
 const specs = {

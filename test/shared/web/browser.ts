@@ -1,6 +1,6 @@
 import { chromium } from "playwright-core";
 import { expect } from "vitest";
-import { findProgram } from "../../programs.js";
+import { findProgram } from "../../support/programs.js";
 
 const OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"];
 

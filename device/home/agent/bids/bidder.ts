@@ -5,7 +5,7 @@ import { forecastWh } from "../../../../shared/market/forecast.js";
 import type { MarketInfo } from "../../../../shared/market/info.js";
 import { DAY_MS } from "../../../../shared/tables/date-spellings.js";
 import { formatTime } from "../../../../shared/tables/times.js";
-import type { Log } from "../../../node/log.js";
+import type { Log } from "../../../runtime/log.js";
 import type { Home } from "../../home.js";
 import type { SlotRecord } from "../../state.js";
 import type { BidBook, GivenBids } from "./book.js";
@@ -54,7 +54,7 @@ export class Bidder {
     const placed = this.context.home.slots().filter(({ slot, bidWh }) => slot >= next && bidWh !== null);
     for (const { slot, bidWh } of placed) {
       if (given.has(slot) && (bids.get(slot) ?? bidWh) !== bidWh)
-        log.tell(`bids: too late to change ${this.timeOf(slot)}: its bid is placed, and a slot takes only one`);
+        log.info(`bids: too late to change ${this.timeOf(slot)}: its bid is placed, and a slot takes only one`);
       if (bids.get(slot) !== bidWh) bids.set(slot, book.bids.get(slot) ?? null);
     }
     const isRepeat = how !== "instead" && this.problem === null && isDeepStrictEqual(bids, book.bids);
@@ -63,12 +63,12 @@ export class Bidder {
     if (isRepeat && bids.size > 0) return;
     const waiting = [...bids].filter(([slot, wh]) => wh !== null && !placed.some((record) => record.slot === slot));
     const past = [...given.keys()].filter((slot) => slot < next).length;
-    log.tell(`bids: read ${book.source}; ${waiting.length} to place${past ? `, ${past} ignored as past` : ""}`);
+    log.info(`bids: read ${book.source}; ${waiting.length} to place${past ? `, ${past} ignored as past` : ""}`);
   }
 
   refuse(problem: string): void {
     const line = `bids: ${problem} Nothing was taken from it; earlier bids stand.`;
-    if (problem !== this.problem) this.context.log.tell(line);
+    if (problem !== this.problem) this.context.log.info(line);
     this.problem = problem;
   }
 
@@ -102,9 +102,9 @@ export class Bidder {
     if (this.lacksPads) return log.note("no-grant", `${time}: cannot bid until the authority's pads arrive`);
     this.done.add(slot);
     if (outcome === "already-bid") return;
-    if (outcome !== "placed") return log.tell(`${time}: no bid was placed (${outcome}); check this computer's clock`);
+    if (outcome !== "placed") return log.info(`${time}: no bid was placed (${outcome}); check this computer's clock`);
     const why = book.source === null ? "" : `, as ${book.source} gave no bid for this slot`;
-    log.tell(`${time}: placed ${givenWh === null ? `the forecast${why}` : "your bid"}`);
+    log.info(`${time}: placed ${givenWh === null ? `the forecast${why}` : "your bid"}`);
   }
 
   private forecast(records: SlotRecord[], slot: number): number {

@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { equalBytes } from "../../../../shared/bytes.js";
-import { InputError } from "../../../../shared/errors.js";
-import { count, pack, text } from "../../../../shared/frames/wire.js";
-import type { StateFiles } from "../../../../shared/state-files.js";
+import { equalBytes } from "../../../../shared/util/bytes.js";
+import { InputError } from "../../../../shared/util/errors.js";
+import { count, pack, text } from "../../../../shared/encoding/wire.js";
+import type { StateFiles } from "../../../../shared/util/state-files.js";
 import { readSaved, SAVED_VERSION } from "../saved.js";
 
 export const BOOK_FILE = "home-bids";

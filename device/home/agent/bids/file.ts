@@ -1,10 +1,10 @@
 import { statSync, type Stats } from "node:fs";
-import { InputError } from "../../../../shared/errors.js";
+import { InputError } from "../../../../shared/util/errors.js";
 import { FileChanges } from "../../../../shared/node/file-changes.js";
 import { ENERGY_UNITS, numberStyle, readEnergy } from "../../../../shared/tables/numbers.js";
 import { readTable, type TableOptions } from "../../../../shared/tables/table.js";
 import { readTimes, TIME_COLUMNS } from "../../../../shared/tables/times.js";
-import type { Log } from "../../../node/log.js";
+import type { Log } from "../../../runtime/log.js";
 import type { Bidder } from "./bidder.js";
 import type { GivenBids } from "./book.js";
 import { checkBidWh, slotStartingAt, type BidRules } from "./rules.js";
@@ -64,7 +64,7 @@ export class BidFile {
     if (!this.changes.poll()) return;
     try {
       const { bids, notes } = readBidFile(this.file, this.bidder.rules(), this.options);
-      notes.forEach((note) => this.log.tell(note));
+      notes.forEach((note) => this.log.info(note));
       this.bidder.take(bids, "instead");
     } catch (error) {
       if (!(error instanceof InputError)) throw error;

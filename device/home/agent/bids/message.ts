@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { InputError } from "../../../../shared/errors.js";
-import { quote } from "../../../../shared/tables/column.js";
+import { InputError } from "../../../../shared/util/errors.js";
+import { quote } from "../../../../shared/util/text.js";
 import type { GivenBids } from "./book.js";
 import { checkBidWh, slotStartingAt, type BidRules } from "./rules.js";
 

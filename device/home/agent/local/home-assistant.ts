@@ -1,7 +1,7 @@
 import { formatDecimal, roundMoney } from "../../../../shared/billing/money.js";
 import type { HomeBundle } from "../../../../shared/market/bundles.js";
 import { Calendar, slotTime } from "../../../../shared/market/calendar.js";
-import type { StateFiles } from "../../../../shared/state-files.js";
+import type { StateFiles } from "../../../../shared/util/state-files.js";
 import type { Home } from "../../home.js";
 import { BILL_STATUSES, billStatus } from "../bill-status.js";
 import { explain } from "../explain.js";

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { InputError } from "../../../../shared/errors.js";
+import { InputError } from "../../../../shared/util/errors.js";
 import { baseTopic, MqttConnection } from "../../../../shared/links/mqtt.js";
 import type { HomeBundle } from "../../../../shared/market/bundles.js";
-import type { StateFiles } from "../../../../shared/state-files.js";
-import { quote } from "../../../../shared/tables/column.js";
-import type { Log } from "../../../node/log.js";
-import { stateReporter } from "../../../node/uplink.js";
+import type { StateFiles } from "../../../../shared/util/state-files.js";
+import { quote } from "../../../../shared/util/text.js";
+import type { Log } from "../../../runtime/log.js";
+import { stateReporter } from "../../../runtime/broker.js";
 import type { Home } from "../../home.js";
 import type { Bidder } from "../bids/bidder.js";
 import { readBidMessage } from "../bids/message.js";
@@ -128,7 +128,7 @@ export class OwnBroker {
 
   private refuse(): void {
     this.problem = `${this.settings.url.host} ${WHY_NOT_THE_MARKETS}`;
-    this.context.log.tell(`--home-broker ${this.problem} The home goes on without it.`);
+    this.context.log.info(`--home-broker ${this.problem} The home goes on without it.`);
     this.caughtUp = true;
     // With a farewell, so that not even the last will is published there.
     this.connection.client.end();

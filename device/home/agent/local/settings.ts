@@ -1,4 +1,4 @@
-import { InputError } from "../../../../shared/errors.js";
+import { InputError } from "../../../../shared/util/errors.js";
 import { brokerSchema, type HomeBundle } from "../../../../shared/market/bundles.js";
 import { readCertificates } from "../../../../shared/node/certificates.js";
 import type { HomeOptions } from "../options.js";

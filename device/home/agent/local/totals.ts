@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { idSet, pack, ring } from "../../../../shared/frames/wire.js";
-import { IdSet } from "../../../../shared/id-set.js";
-import type { StateFiles } from "../../../../shared/state-files.js";
+import { idSet, pack, ring } from "../../../../shared/encoding/wire.js";
+import { IdSet } from "../../../../shared/util/id-set.js";
+import type { StateFiles } from "../../../../shared/util/state-files.js";
 import type { SlotRecord } from "../../state.js";
 import { explain } from "../explain.js";
 import { readSaved, SAVED_VERSION } from "../saved.js";

@@ -1,8 +1,8 @@
-import { InputError } from "../../../../shared/errors.js";
+import { InputError } from "../../../../shared/util/errors.js";
 import { folderRoutes, jsonReply } from "../../../../shared/web/routes.js";
 import { startWebServer, type WebServer } from "../../../../shared/web/server.js";
-import type { Log } from "../../../node/log.js";
-import { wholeNumber } from "../../../node/options.js";
+import type { Log } from "../../../runtime/log.js";
+import { wholeNumber } from "../../../../shared/node/flags.js";
 import type { HomeOptions } from "../options.js";
 import type { View } from "./view.js";
 
@@ -27,11 +27,11 @@ export async function servePage(options: HomeOptions, view: View, log: Log): Pro
       routes,
       onError: (error) => log.note("page", `page: ${String(error)}`),
     });
-    log.tell(`page: ${server.url}`);
+    log.info(`page: ${server.url}`);
     return server;
   } catch (error) {
     if (!(error instanceof InputError) || (pageHost ?? pagePort ?? pageTokenFile) !== undefined) throw error;
-    log.tell(`page: ${error.message} The flag is --page-port; the home goes on without its page.`);
+    log.info(`page: ${error.message} The flag is --page-port; the home goes on without its page.`);
     return undefined;
   }
 }

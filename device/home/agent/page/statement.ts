@@ -6,7 +6,7 @@ import {
   parseDecimal,
   roundMoney,
 } from "../../../../shared/billing/money.js";
-import { sum } from "../../../../shared/collections.js";
+import { sum } from "../../../../shared/util/collections.js";
 import type { BillRecord, SlotRecord } from "../../state.js";
 import { explain, LINE_KINDS, type LineKind } from "../explain.js";
 

@@ -1,5 +1,5 @@
 import { formatDecimal, formatMoney, PRICE_DECIMALS, roundMoney } from "../../../../shared/billing/money.js";
-import { IdSet } from "../../../../shared/id-set.js";
+import { IdSet } from "../../../../shared/util/id-set.js";
 import type { Clock } from "../../../../shared/links/link.js";
 import type { HomeBundle } from "../../../../shared/market/bundles.js";
 import { Calendar, slotTime } from "../../../../shared/market/calendar.js";

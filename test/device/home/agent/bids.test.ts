@@ -5,8 +5,8 @@ import { Bidder } from "../../../../device/home/agent/bids/bidder.js";
 import { BidBook } from "../../../../device/home/agent/bids/book.js";
 import { readBidFile } from "../../../../device/home/agent/bids/file.js";
 import { readBidMessage } from "../../../../device/home/agent/bids/message.js";
-import { Log } from "../../../../device/node/log.js";
-import { encodeCbor } from "../../../../shared/frames/cbor.js";
+import { Log } from "../../../../device/runtime/log.js";
+import { encodeCbor } from "../../../../shared/encoding/cbor.js";
 import { scratchFolder } from "../../../shared/node/scratch.js";
 import { memoryFiles } from "./memory-files.js";
 import { FIRST, newMarket, timeOf } from "./rig.js";
@@ -76,7 +76,7 @@ function bidding(records = []) {
       return "placed";
     },
   };
-  const [book, log] = [new BidBook(memoryFiles(), "home-1", "topic bids"), new Log(30, () => {})];
+  const [book, log] = [new BidBook(memoryFiles(), "home-1", "topic bids"), new Log(() => {})];
   const bidder = new Bidder({ market: newMarket(), home, book, log, leadMs: 300_000, clock: () => rig.nowMs });
   return Object.assign(rig, { bidder });
 }

@@ -5,8 +5,8 @@ import { LifetimeTotals } from "../../../../device/home/agent/local/totals.js";
 import { statementOf } from "../../../../device/home/agent/page/statement.js";
 import { ownAmounts } from "../../../../device/home/own-bill.js";
 import { parseDecimal } from "../../../../shared/billing/money.js";
-import { sum } from "../../../../shared/collections.js";
-import { IdSet } from "../../../../shared/id-set.js";
+import { sum } from "../../../../shared/util/collections.js";
+import { IdSet } from "../../../../shared/util/id-set.js";
 import { memoryFiles } from "./memory-files.js";
 
 const price = fc.bigInt(-900_000n, 900_000n);

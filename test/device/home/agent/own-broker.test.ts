@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { isSameBroker } from "../../../../device/home/agent/local/not-the-market.js";
 import { roundMoney } from "../../../../shared/billing/money.js";
 import { baseTopic } from "../../../../shared/links/mqtt.js";
-import { until } from "../../../until.js";
+import { until } from "../../../support/until.js";
 import { idleHome, marketData, marketWithHome, ownBidWh, startHome, testBroker, timeOf } from "./rig.js";
 
 const ASSISTANT = ["--home-assistant", "--currency", "EUR"];

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { rewriteSends } from "../../../../hil-sim/cheats/rewrite.js";
 import { parseDecimal } from "../../../../shared/billing/money.js";
-import { range, sum } from "../../../../shared/collections.js";
-import { testWith } from "../../../programs.js";
+import { range, sum } from "../../../../shared/util/collections.js";
+import { testWith } from "../../../support/programs.js";
 import { withPage } from "../../../shared/web/browser.js";
 import { FIRST, idleHome, marketData, marketWithHome, startHome } from "./rig.js";
 

@@ -1,9 +1,9 @@
 import { renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished } from "vitest";
-import { startBroker } from "../../../../gateway/host/broker.js";
-import { Simulation } from "../../../../hil-sim/simulation.js";
-import { range } from "../../../../shared/collections.js";
+import { startBroker } from "../../../../gateway/broker/broker.js";
+import { Simulation } from "../../../../hil-sim/core/simulation.js";
+import { range } from "../../../../shared/util/collections.js";
 import { parseFrame } from "../../../../shared/frames/envelope.js";
 import { nodePrimitives } from "../../../../shared/crypto/node-primitives.js";
 import { secureRandom } from "../../../../shared/crypto/symmetric.js";
@@ -12,10 +12,10 @@ import { writeHomeBundle } from "../../../../shared/market/bundles.js";
 import { slotTime } from "../../../../shared/market/calendar.js";
 import { foundMarket } from "../../../../shared/market/found.js";
 import { marketSettingsSchema } from "../../../../shared/market/settings.js";
-import { CLI } from "../../../programs.js";
-import { startProgram } from "../../../services.js";
+import { CLI } from "../../../support/programs.js";
+import { startProgram } from "../../../support/services.js";
 import { scratchFolder } from "../../../shared/node/scratch.js";
-import { until } from "../../../until.js";
+import { until } from "../../../support/until.js";
 
 export const FIRST = Date.UTC(2031, 5, 21, 8) / 1_800_000;
 export const timeOf = (index) => slotTime(FIRST + index, 30);
@@ -146,7 +146,7 @@ export async function marketWithHome(data, { settings = {} } = {}) {
         household.use(index);
         household.showRegisters();
       }
-      await waitFor(() => expect(sim.operator.facts.has([FIRST + index])).toBe(true));
+      await waitFor(() => expect(sim.operator.bulletins.has([FIRST + index])).toBe(true));
     },
 
     /** The supplier's record of the home's bill, once the home has answered. */
@@ -160,4 +160,4 @@ export async function marketWithHome(data, { settings = {} } = {}) {
 
 /** The market publishes only the sum of bids, but the neighbours' are known. */
 export const ownBidWh = ({ sim }, index) =>
-  Number(sim.operator.facts.get([FIRST + index]).bidSumWh) - 2 * sim.data.households[1].slots[index].bidWh;
+  Number(sim.operator.bulletins.get([FIRST + index]).bidSumWh) - 2 * sim.data.households[1].slots[index].bidWh;

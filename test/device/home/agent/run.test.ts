@@ -68,7 +68,7 @@ test.each([
   const market = await marketWithHome(marketData(2), { settings: { compare, servers, minSlots: 1 } });
   market.start();
   for (const index of [0, 1]) await market.play(index);
-  expect(market.sim.operator.facts.get([FIRST + 1]).totals.present.has(1)).toBe(true);
+  expect(market.sim.operator.bulletins.get([FIRST + 1]).totals.present.has(1)).toBe(true);
   await market.waitFor(async () => expect(await market.bill()).toMatchObject({ accepted: true, check: "passed" }));
 });
 

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { toHex } from "../../../../shared/bytes.js";
+import { toHex } from "../../../../shared/util/bytes.js";
 import { encodeReading, positionCount } from "../../../../shared/crypto/fhipe/encoding.js";
 import { nodePrimitives } from "../../../../shared/crypto/node-primitives.js";
 import { MAX_LIMIT_WH } from "../../../../shared/market/settings.js";

@@ -1,4 +1,4 @@
-import { toHex } from "../../../../shared/bytes.js";
+import { toHex } from "../../../../shared/util/bytes.js";
 import { encodeBid, encodeReading } from "../../../../shared/crypto/fhipe/encoding.js";
 import { nodePrimitives } from "../../../../shared/crypto/node-primitives.js";
 

@@ -5,7 +5,7 @@ import { pathToFileURL } from "node:url";
 import { bls12_381 } from "@noble/curves/bls12-381.js";
 import { bytesToNumberLE } from "@noble/curves/utils.js";
 import { expect, test } from "vitest";
-import { toHex } from "../../../../shared/bytes.js";
+import { toHex } from "../../../../shared/util/bytes.js";
 import { encryptBid } from "../../../../shared/crypto/fhipe/bid.js";
 import { bidByteLength, readingByteLength } from "../../../../shared/crypto/fhipe/encoding.js";
 import { encryptReading } from "../../../../shared/crypto/fhipe/reading.js";
@@ -84,5 +84,5 @@ test("a meter's encryption does not load the pairing library", () => {
     return execFileSync(process.execPath, ["-e", script], { encoding: "utf8" }).includes("true");
   };
   expect(loadsMcl("dist/shared/crypto/fhipe/reading.js")).toBe(false);
-  expect(loadsMcl("dist/gateway/supplier/fhipe/pairings.js")).toBe(true);
+  expect(loadsMcl("dist/gateway/roles/supplier/fhipe/pairings.js")).toBe(true);
 });

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { Fr } from "../../../../shared/crypto/fhipe/groups.js";
 import { masterKeyOf } from "../../../../shared/crypto/fhipe/master-key.js";
 import { decrypt, isZero, leftEncrypt, rightEncrypt, setup } from "../../../../shared/crypto/fhipe/scheme.js";
-import { InputError } from "../../../../shared/errors.js";
+import { InputError } from "../../../../shared/util/errors.js";
 
 const dot = (x, y) => x.reduce((sum, value, i) => sum + value * y[i], typeof x[0] === "bigint" ? 0n : 0);
 

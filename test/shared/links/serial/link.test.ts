@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test } from "vitest";
 import { createSerialLink, MAX_SERIAL_FRAME_BYTES } from "../../../../shared/links/serial/link.js";
 import { openSerialLink } from "../../../../shared/links/serial/port-link.js";
-import { testWith } from "../../../programs.js";
-import { until } from "../../../until.js";
+import { testWith } from "../../../support/programs.js";
+import { until } from "../../../support/until.js";
 import { cable } from "./socat.js";
 
 function record(link, events = []) {

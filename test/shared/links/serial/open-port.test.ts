@@ -1,8 +1,8 @@
 import { closeSync, constants, openSync, writeSync } from "node:fs";
 import { expect, onTestFinished } from "vitest";
 import { openPort } from "../../../../shared/links/serial/open-port.js";
-import { testWith } from "../../../programs.js";
-import { until } from "../../../until.js";
+import { testWith } from "../../../support/programs.js";
+import { until } from "../../../support/until.js";
 import { cable } from "./socat.js";
 
 testWith(["socat"], "a port still receives while its own writes are stuck", async () => {

@@ -1,0 +1,51 @@
+import { closeSync, openSync, readSync } from "node:fs";
+import { InputError } from "../../shared/util/errors.js";
+import type { PortReaderSettings } from "../readers/port-reader.js";
+import { fileProblem, withoutTextEncoding } from "./saved-file.js";
+
+/** As `addReaderOptions` declares them. */
+export interface ReaderOptions {
+  protocol: PortReaderSettings["protocol"];
+  utcOffset: string;
+  key?: string;
+  keyFile?: string;
+  authKey?: string;
+  authKeyFile?: string;
+}
+
+const MAX_KEY_FILE_BYTES = 1024;
+
+export function readerSettings(options: ReaderOptions): PortReaderSettings {
+  const minutes = /^[+-]?\d+$/.test(options.utcOffset) ? Number(options.utcOffset) : NaN;
+  if (!(minutes >= -720 && minutes <= 840 && minutes % 15 === 0)) {
+    throw new InputError(
+      `--utc-offset is "${options.utcOffset}". Give minutes, in steps of 15 from -720 to 840: 60 for UTC+1.`,
+    );
+  }
+  const key = readKey("--key", options.key, options.keyFile);
+  const authKey = readKey("--auth-key", options.authKey, options.authKeyFile);
+  if (authKey && !key) throw new InputError("An authentication key alone opens nothing. Add --key-file.");
+  if (key && options.protocol === "sml") throw new InputError("Keys are for P1 ports. Leave them out for SML.");
+  return { protocol: options.protocol, standardOffsetMinutes: minutes, key, authKey };
+}
+
+function readKey(flag: string, hex: string | undefined, file: string | undefined): Uint8Array | undefined {
+  const text = file === undefined ? hex : readKeyFile(file);
+  if (text === undefined) return undefined;
+  const digits = text.replace(/[\s:-]/g, "").replace(/^0x/i, "");
+  if (/^[0-9a-f]{32}$/i.test(digits)) return Buffer.from(digits, "hex");
+  throw new InputError(`${file ?? flag} must hold 32 hex digits and nothing else: the key from the grid operator.`);
+}
+
+function readKeyFile(file: string): string {
+  const bytes = Buffer.alloc(MAX_KEY_FILE_BYTES);
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(file, "r");
+    return withoutTextEncoding(bytes.subarray(0, readSync(descriptor, bytes))).toString("latin1");
+  } catch (error) {
+    throw fileProblem(file, error);
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}

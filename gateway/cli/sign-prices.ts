@@ -1,0 +1,18 @@
+import { printResult } from "../../shared/node/print.js";
+import { tableOptions, type TableFlags } from "../../shared/tables/flags.js";
+import { Folder } from "../config/folder.js";
+import { marketFormat } from "../config/site.js";
+import { readSlotPrices } from "../config/prices/csv.js";
+import { readPublisherKey, signList } from "../config/prices/signed.js";
+
+export interface SignFlags extends TableFlags {
+  dir: string;
+  key: string;
+}
+
+/** A publisher needs only market.json, which is public. */
+export function signPrices(file: string, flags: SignFlags): void {
+  const market = marketFormat.read(new Folder(flags.dir).marketFile);
+  const bySlot = readSlotPrices(file, market.settings.slotMinutes, tableOptions(flags));
+  printResult(signList(market, { issuedMs: Date.now(), bySlot }, readPublisherKey(flags.key, "private")));
+}

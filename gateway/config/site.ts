@@ -1,0 +1,92 @@
+import { existsSync } from "node:fs";
+import { isDeepStrictEqual } from "node:util";
+import { toHex } from "../../shared/util/bytes.js";
+import { digest } from "../../shared/crypto/symmetric.js";
+import { InputError } from "../../shared/util/errors.js";
+import type { Address } from "../../shared/market/address.js";
+import { marketInfoSchema } from "../../shared/market/bundles.js";
+import { gatewayAddresses } from "../../shared/market/found.js";
+import type { MarketInfo } from "../../shared/market/info.js";
+import { suggestion } from "../../shared/util/nearest.js";
+import { quote } from "../../shared/util/text.js";
+import { Folder } from "./folder.js";
+import { JsonFormat } from "./json-format.js";
+import { readSettings } from "./settings-file.js";
+import { cleanName, type Settings } from "./settings.js";
+
+/** One operator's folder of a founded market. */
+export interface Site {
+  folder: Folder;
+  settings: Settings;
+  market: MarketInfo;
+}
+
+export const marketFormat = new JsonFormat(
+  "market",
+  marketInfoSchema,
+  "Run `hushmeter init`, or copy the file from the operator who founded the market.",
+);
+
+export function openSite(path: string): Site {
+  const folder = new Folder(path);
+  const settings = readSettings(folder.settingsFile);
+  const site = { folder, settings, market: marketFormat.read(folder.marketFile) };
+  const changed = changedTerms(site);
+  if (changed.length === 0) return site;
+  const remedy = hasBegun(site)
+    ? "These are fixed once a market has begun: put them back."
+    : "Run `hushmeter init` to take the change, and hand the new market.json to any other operator.";
+  throw new InputError([`${folder.settingsFile} differs from ${folder.marketFile}:`, ...changed, remedy].join("\n  "));
+}
+
+/** Where the settings differ from what all the market's parties have been given. */
+export function changedTerms({ settings, market }: Site): string[] {
+  const differences = (path: string, written: unknown, founded: unknown): string[] => {
+    if (isDeepStrictEqual(written, founded)) return [];
+    if (typeof founded !== "object" || Array.isArray(founded))
+      return [`${path}: is ${JSON.stringify(written)}, and was ${JSON.stringify(founded)}`];
+    return Object.entries(founded!).flatMap(([key, value]) =>
+      differences(`${path}.${key}`, (written as Record<string, unknown>)[key], value),
+    );
+  };
+  const foundedStart = new Date(market.firstSlot * market.settings.slotMinutes * 60_000);
+  return [
+    ...differences("start", new Date(settings.start ?? foundedStart).toJSON(), foundedStart.toJSON()),
+    ...differences("market", settings.market, market.settings),
+    ...differences("suppliers", settings.suppliers, market.suppliers),
+  ];
+}
+
+export const hasBegun = (site: Site): boolean => rolesWithStores(site).length > 0;
+
+export const rolesWithStores = ({ folder, market }: Site): Address[] =>
+  gatewayAddresses(market.suppliers).filter((role) => existsSync(folder.storeFile(role)));
+
+/** For operators to read out to each other. It covers every key and term of the market. */
+export const fingerprint = (market: MarketInfo): string =>
+  toHex(digest("hushmeter/1/market", JSON.stringify(marketInfoSchema.encode(market))).subarray(0, 16)).replace(
+    /.{4}(?!$)/g,
+    "$&-",
+  );
+
+/** By its name, or by its address. */
+export function supplierNumber(market: MarketInfo, name: string, refuse: (problem: string) => never): number {
+  const byAddress = market.suppliers.findIndex((_, index) => name === `supplier-${index + 1}`);
+  return (
+    market.suppliers.indexOf(cleanName(name)) + 1 ||
+    byAddress + 1 ||
+    refuse(`is not one of the market's suppliers. ${suggestion(name, market.suppliers)}`)
+  );
+}
+
+export const refuseFlag =
+  (flag: string, value: string) =>
+  (problem: string): never => {
+    throw new InputError(`${flag} ${quote(value)} ${problem}`);
+  };
+
+export function checkRoles(names: string[], known: string[]): string[] {
+  for (const name of names)
+    if (!known.includes(name)) refuseFlag("--role", name)(`is not possible here. ${suggestion(name, known)}`);
+  return [...new Set(names)];
+}

@@ -1,0 +1,144 @@
+import { groupBy } from "../../shared/util/collections.js";
+import { InputError } from "../../shared/util/errors.js";
+import { AUTHORITY } from "../../shared/market/address.js";
+import { slotTime } from "../../shared/market/calendar.js";
+import type { Member } from "../../shared/market/member.js";
+import { suggestion } from "../../shared/util/nearest.js";
+import { printResult, warn } from "../../shared/node/print.js";
+import { quote } from "../../shared/util/text.js";
+import { textTable } from "../../shared/util/text.js";
+import { ask } from "../control/control.js";
+import { DEVICES, type Device } from "../control/operations.js";
+import { cleanName } from "../config/settings.js";
+import { openSite, refuseFlag, supplierNumber, type Site } from "../config/site.js";
+import { newcomers, oneApplication, readApplications, type Application } from "./applicants.js";
+import { newSecretHalf, publicHalfOf, requestFormat } from "./credentials.js";
+import { currentKey, Registry, type NewKey } from "./journal.js";
+import { completeBundles, makeOwnKeys } from "./own-keys.js";
+
+export interface EnrolFlags {
+  dir: string;
+  name?: string;
+  zone?: string;
+  supplier?: string;
+  csv?: string;
+  encoding?: string;
+  publicKeys?: string;
+  revoke?: Device;
+  replace?: Device;
+  moveTo?: string;
+  list?: boolean;
+  makeKeys?: string;
+  complete?: string;
+}
+
+type OwnKeys = ReturnType<typeof requestFormat.read> | undefined;
+
+export async function enrol(flags: EnrolFlags): Promise<void> {
+  if (flags.makeKeys !== undefined) return makeOwnKeys(flags.makeKeys);
+  if (flags.complete !== undefined) return completeBundles(flags.complete);
+  if (flags.name === undefined && flags.csv === undefined && !flags.list) {
+    throw new InputError("Name a household with --name, or a file of them with --csv. Add --help to see more.");
+  }
+  const site = openSite(flags.dir);
+  const ownKeys = flags.publicKeys === undefined ? undefined : requestFormat.read(flags.publicKeys);
+  // Checked before the authority's store is opened, which would fix the market's terms.
+  const applications = applicationsOf(site, flags);
+
+  const registry = new Registry(site);
+  try {
+    await registry.catchUp();
+    if (ownKeys) checkUnused(registry.members, ownKeys, flags);
+    if (flags.list) printResult(householdTable(site, registry.members));
+    else if (applications) await admit(site, registry, applications, ownKeys);
+    else await amend(site, registry, flags, ownKeys);
+  } finally {
+    registry.close();
+  }
+}
+
+function applicationsOf(site: Site, flags: EnrolFlags): Application[] | undefined {
+  if (flags.csv !== undefined) return readApplications(site, flags.csv, flags);
+  if (flags.list || flags.revoke || flags.replace || flags.moveTo !== undefined) return undefined;
+  return [oneApplication(site, flags.name!, flags)];
+}
+
+function newKey(household: number, device: Device, ownKeys: OwnKeys, revision?: number): NewKey {
+  const owner = { household, device, username: `${device}-${household}${revision ? `.${revision}` : ""}` };
+  if (ownKeys) return { ...owner, ...ownKeys[device] };
+  const secret = newSecretHalf();
+  return { ...owner, secret, ...publicHalfOf(secret) };
+}
+
+function checkUnused(members: Member[], ownKeys: NonNullable<OwnKeys>, { publicKeys, replace }: EnrolFlags): void {
+  const offered = (replace ? [replace] : DEVICES).map((device) => Buffer.from(ownKeys[device].publicKey));
+  const holder = members.find(({ terms }) =>
+    terms.some((term) => [term.meterKey, term.homeKey].some((key) => key && offered.some((own) => own.equals(key)))),
+  );
+  if (holder) throw new InputError(`${publicKeys} has been used for ${quote(holder.name)}. Ask for new keys.`);
+}
+
+async function admit(site: Site, registry: Registry, applications: Application[], ownKeys: OwnKeys): Promise<void> {
+  const fresh = newcomers(site, applications, registry.members);
+  const skipped = applications.length - fresh.length;
+  if (skipped > 0) printResult(`Left out ${skipped} that ${skipped === 1 ? "is" : "are"} already enrolled.`);
+  if (fresh.length === 0) return;
+
+  const first = registry.nextNumber();
+  const keys = fresh.map((_, index) => DEVICES.map((device) => newKey(first + index, device, ownKeys)));
+  const applicants = fresh.map(({ name, zone, supplier }, index) => {
+    const [meter, home] = keys[index]!;
+    return { name, zone, supplier, meterKey: meter!.publicKey, homeKey: home!.publicKey };
+  });
+  await registry.change(keys.flat(), () => ask(site, AUTHORITY, "enrol", applicants, first));
+
+  const admitted = registry.members.filter((member) => member.household >= first);
+  printResult(householdTable(site, admitted));
+  if (ownKeys) printResult(`Hand ${registry.bundleFile(first, "admission")} to the household.`);
+  else
+    printResult(`Move each household's bundles from ${site.folder.at("bundles", "NUMBER")} to its meter and its home.`);
+  printResult("Then run `hushmeter backup`: an earlier backup lacks these households.");
+  const { minCrowd } = site.market.settings;
+  for (const [zone, { length }] of groupBy(registry.members, (member) => member.zone)) {
+    if (length >= minCrowd) continue;
+    warn(
+      `zone ${quote(zone)} has ${length} of the ${minCrowd} households (minCrowd) that its totals and charges need.`,
+    );
+  }
+}
+
+async function amend(site: Site, registry: Registry, flags: EnrolFlags, ownKeys: OwnKeys): Promise<void> {
+  const { revoke, replace, moveTo } = flags;
+  const names = registry.members.map((member) => member.name);
+  const member =
+    registry.members[names.indexOf(cleanName(flags.name!))] ??
+    refuseFlag("--name", flags.name!)(`is not enrolled. ${suggestion(flags.name!, names)}`);
+  const { household, name, revision } = member;
+  const timeOf = (slot: number): string => slotTime(slot, site.market.settings.slotMinutes);
+  if (revoke) {
+    await registry.change([], () => ask(site, AUTHORITY, "revoke", household, revoke));
+    printResult(`The ${revoke} of ${quote(name)} is revoked, and its broker login is removed.`);
+  } else if (replace) {
+    const key = newKey(household, replace, ownKeys, revision + 1);
+    const slot = await registry.change([key], () => ask(site, AUTHORITY, "replace", household, replace, key.publicKey));
+    printResult(`The new ${replace} of ${quote(name)} takes over at ${timeOf(slot)}.`);
+    printResult("Keep the old one running until then, unless it is revoked.");
+    if (ownKeys) printResult(`Hand ${registry.bundleFile(household, "admission")} to the household.`);
+    else printResult(`Move ${registry.bundleFile(household, replace)} to it, and give it an empty state folder.`);
+  } else {
+    const supplier = supplierNumber(site.market, moveTo!, refuseFlag("--move-to", moveTo!));
+    const slot = await ask(site, AUTHORITY, "changeSupplier", household, supplier);
+    printResult(`${quote(name)} is with ${quote(site.market.suppliers[supplier - 1]!)} from ${timeOf(slot)}.`);
+  }
+}
+
+function householdTable({ market }: Site, members: Member[]): string {
+  const rows = members.map((member) => {
+    const { supplier } = member.terms.at(-1)!;
+    const since = member.terms[member.terms.findLastIndex((term) => term.supplier !== supplier) + 1]!.firstSlot;
+    const revoked = DEVICES.filter((device) => !currentKey(member, device)).join(", ");
+    const terms = [market.suppliers[supplier - 1]!, slotTime(since, market.settings.slotMinutes)];
+    return [String(member.household), member.name, member.zone, ...terms, revoked];
+  });
+  return textTable([["number", "household", "zone", "supplier", "from", "revoked"], ...rows], 6);
+}

@@ -1,0 +1,217 @@
+import { z } from "zod";
+import { addAmounts, NO_AMOUNTS, type Amounts, type Tariff } from "../../../shared/billing/amounts.js";
+import { slotKeys, tariffOf } from "../../../shared/billing/rules/select.js";
+import { hasBit } from "../../../shared/util/bitmap.js";
+import { equalBytes } from "../../../shared/util/bytes.js";
+import { getOrCreate, groupBy, sum } from "../../../shared/util/collections.js";
+import { randomPad } from "../../../shared/billing/epibs.js";
+import { digest } from "../../../shared/crypto/symmetric.js";
+import { numberOf, supplierAddress } from "../../../shared/market/address.js";
+import type { Handlers, Outcome } from "../../../shared/frames/endpoint.js";
+import type { Header } from "../../../shared/frames/envelope.js";
+import { Refusal } from "../../../shared/frames/events.js";
+import { messages, type Body, type Kind } from "../../../shared/frames/messages.js";
+import type { Bulletin } from "../../../shared/frames/publications.js";
+import { bytes, pack, unpack } from "../../../shared/encoding/wire.js";
+import { IdSet } from "../../../shared/util/id-set.js";
+import { termAt, type Member } from "../../../shared/market/member.js";
+import { MAX_HOUSEHOLDS, MAX_KEY_SLOTS } from "../../../shared/market/settings.js";
+import type { GatewayRole } from "../../runtime/role.js";
+import type { Table } from "../../runtime/store.js";
+import type { BulletinChecks } from "./bulletin-checks.js";
+import type { PadVault } from "./pad-vault.js";
+import type { ReleasedSlots } from "./released-slots.js";
+import type { RestoreFence } from "./restore-fence.js";
+
+type HouseholdRequest = Body<"key-request">[number];
+
+/** The authority's rules on which keys leave it. Prices, fees and totals come from signed bulletins alone. */
+export class KeyRelease {
+  private readonly answers: Table<{ request: Uint8Array; answer: Uint8Array }>;
+
+  constructor(
+    private readonly role: GatewayRole,
+    private readonly vault: PadVault,
+    private readonly fence: RestoreFence,
+    private readonly released: ReleasedSlots,
+    private readonly bulletinChecks: BulletinChecks,
+  ) {
+    const answerSchema = z.object({ request: bytes(32), answer: bytes() });
+    this.answers = role.store.table("answers", ["slot", "party", "kind"], answerSchema);
+  }
+
+  handlers(): Handlers {
+    return {
+      "bid-key-request": (header, bidders) =>
+        this.answerOnce(header, bidders, "bid-key", () => this.bidKey(header, bidders)),
+      "balance-key-request": (header, request) =>
+        this.answerOnce(header, request, "balance-key", () => this.balanceKeys(header, request)),
+      "key-request": (header, request) =>
+        this.answerOnce(header, request, "keys", () => this.billKeys(header, request)),
+    };
+  }
+
+  hasAnswered(supplier: number, period: number): boolean {
+    return this.answers.has([period, supplierAddress(supplier), "keys"]);
+  }
+
+  /** Whether the supplier has had its keys for this period and every one before. */
+  hasAnsweredUpTo(supplier: number, period: number): boolean {
+    const { calendar, market } = this.role;
+    for (let slot = market.firstSlot; slot <= period; slot = calendar.periodOf(slot).endSlot) {
+      if (!this.hasAnswered(supplier, slot)) return false;
+    }
+    return true;
+  }
+
+  /** Two keys over different sets subtract to a smaller one, so a party gets one answer per slot or period, ever. */
+  private answerOnce<K extends Kind>(
+    header: Header,
+    body: unknown,
+    kind: K,
+    compute: () => Body<K> | "early",
+  ): Outcome {
+    const request = digest(pack(messages[header.kind as Kind].body as z.ZodType, body));
+    const schema = messages[kind].body as z.ZodType<Body<K>>;
+    const key = [header.slot, header.from, kind];
+    const earlier = this.answers.get(key);
+    if (earlier && !equalBytes(earlier.request, request)) {
+      throw new Refusal("overlapping-key", "a different request for this slot or period has already been answered");
+    }
+    if (!earlier) {
+      const answer = compute();
+      if (answer === "early") return "early";
+      this.answers.put(key, { request, answer: pack(schema, answer) });
+    }
+    this.role.endpoint.send(header.from, kind, header.slot, unpack(schema, this.answers.get(key)!.answer)!);
+    return earlier ? "duplicate" : "stored";
+  }
+
+  private bidKey({ slot }: Header, bidders: IdSet): bigint | "early" {
+    if (this.role.clock() < this.role.calendar.startMs(slot)) return "early";
+    this.fence.checkSlotKey(slot);
+    this.requireCrowd(bidders.size);
+    return sum([...bounded(bidders)].map((household) => this.homePads(household, slot).bid));
+  }
+
+  private balanceKeys(
+    { from, slot }: Header,
+    { households, flags }: Body<"balance-key-request">,
+  ): Body<"balance-key"> | "early" {
+    const bulletin = this.role.bulletins.get([slot]);
+    if (!bulletin) return "early";
+    this.fence.checkSlotKey(slot);
+    if (flags.length !== Math.ceil(bounded(households).size / 8))
+      throw new Refusal("malformed-frame", "flags that do not fit the households");
+    const customers = [...households].map((household, index) => {
+      return { household, zone: this.customer(household, numberOf(from), slot).zone, flagged: hasBit(flags, index) };
+    });
+    return [...groupBy(customers, ({ zone }) => zone)].map(([zone, inZone]) => {
+      const members = inZone.filter(({ flagged }) => flagged);
+      if (members.length === 0) return { zone, key: 0n };
+      // A home without a bid is known to be a consumer, so it hides nobody.
+      const bidders = members.filter(({ household }) => bulletin.bidders.has(household));
+      this.requireCrowd(bidders.length);
+      const producer = sum(bidders.map(({ household }) => this.homePads(household, slot).producer));
+      const tariff = tariffOf(bulletin, zone, this.role.market.settings);
+      return { zone, key: slotKeys(tariff, { importWh: 0n, exportWh: 0n, producer }, true).balance };
+    });
+  }
+
+  private billKeys(header: Header, request: HouseholdRequest[]): Body<"keys"> | "early" {
+    const period = this.role.periodNamedBy(header);
+    if (this.role.clock() < this.role.calendar.startMs(period.endSlot)) return "early";
+    if (new Set(request.map(({ household }) => household)).size < request.length) {
+      throw new Refusal("overlapping-key", "the request names a household twice");
+    }
+    const allowed = IdSet.range(this.role.market.firstSlot, period.endSlot);
+    // One household enrolled after the backup must not cost all the others their bills. It gets a key that opens nothing.
+    const isLost = ({ household }: HouseholdRequest): boolean => this.fence.raised && !this.role.roster.get(household);
+    const known = request.filter((entry) => !isLost(entry));
+    for (const entry of known) this.checkSlots(entry, numberOf(header.from), allowed);
+
+    const slots = new Map<number, { bulletin: Bulletin; tariffs: Map<string, Tariff> }>();
+    const needed = known.reduce((all, entry) => all.union(entry.slots), IdSet.EMPTY);
+    if (this.fence.holds(numberOf(header.from), Math.min(period.firstSlot, needed.bounds[0] ?? Infinity))) {
+      const detail = "the store from before the restore may have released these keys";
+      this.role.recordIncident({ kind: "held-after-restore", party: header.from, slot: header.slot, detail });
+      return "early";
+    }
+    if (this.bulletinChecks.awaitsCopies(period)) return "early";
+    for (const slot of needed) {
+      const bulletin = this.role.bulletins.get([slot]);
+      if (!bulletin) return "early";
+      slots.set(slot, { bulletin, tariffs: new Map() });
+    }
+    const keys = request.map((entry) =>
+      isLost(entry) ? { ...NO_AMOUNTS, bill: randomPad() } : this.householdKeys(entry, slots),
+    );
+    this.released.record(numberOf(header.from), period, new Map(known.map((entry) => [entry.household, entry.slots])));
+    // This period's pads stay until the next close, for the check of bids and a slot's balance that is on its way.
+    for (const { household } of known)
+      this.vault.forget(household, this.released.of(household).without(IdSet.range(period.firstSlot, period.endSlot)));
+    // Balance and fees leave only as the supplier's totals: a household's own would be two more equations about it.
+    const { balance, fees } = keys.reduce(addAmounts, NO_AMOUNTS);
+    return { bills: keys.map((key) => key.bill), balance, fees };
+  }
+
+  private checkSlots({ household, slots, flags }: HouseholdRequest, supplier: number, allowed: IdSet): void {
+    const { minSlots } = this.role.market.settings;
+    if (slots.size > MAX_KEY_SLOTS || slots.without(allowed).size > 0 || flags.length !== Math.ceil(slots.size / 8)) {
+      throw new Refusal(
+        "malformed-frame",
+        `household ${household}: slots outside the period, or flags that do not fit`,
+      );
+    }
+    for (const slot of slots) this.customer(household, supplier, slot);
+    if (slots.size < minSlots) {
+      throw new Refusal("too-few-slots", `household ${household}: a key must cover at least ${minSlots} slots`);
+    }
+    if (this.released.of(household).overlaps(slots)) {
+      throw new Refusal("overlapping-key", `household ${household}: some of these slots are in an earlier key`);
+    }
+  }
+
+  private householdKeys(
+    { household, slots, flags }: HouseholdRequest,
+    published: Map<number, { bulletin: Bulletin; tariffs: Map<string, Tariff> }>,
+  ): Amounts {
+    const { zone } = this.role.roster.get(household)!;
+    const padsAt = this.vault.reader(household);
+    let [keys, index] = [NO_AMOUNTS, 0];
+    for (const slot of slots) {
+      const { bulletin, tariffs } = published.get(slot)!;
+      const pads = padsAt(slot);
+      if (!pads) throw noPads(household, slot);
+      if (!bulletin.bidders.has(household)) pads.producer = 0n;
+      const tariff = getOrCreate(tariffs, zone, () => tariffOf(bulletin, zone, this.role.market.settings));
+      keys = addAmounts(keys, slotKeys(tariff, pads, hasBit(flags, index++)));
+    }
+    return keys;
+  }
+
+  private customer(household: number, supplier: number, slot: number): Member {
+    const member = this.role.roster.get(household);
+    if (member && termAt(member, slot)?.supplier === supplier) return member;
+    throw new Refusal("not-a-customer", `household ${household} is not this supplier's customer in slot ${slot}`);
+  }
+
+  private homePads(household: number, slot: number): { producer: bigint; bid: bigint } {
+    const pads = this.vault.homePads(household, slot);
+    if (!pads) throw noPads(household, slot);
+    return pads;
+  }
+
+  private requireCrowd(households: number): void {
+    const { minCrowd } = this.role.market.settings;
+    if (households < minCrowd) throw new Refusal("too-small-crowd", `a sum must cover at least ${minCrowd} households`);
+  }
+}
+
+const noPads = (household: number, slot: number): Refusal =>
+  new Refusal("not-a-customer", `household ${household} has no pads for slot ${slot}`);
+
+function bounded(households: IdSet): IdSet {
+  if (households.size > MAX_HOUSEHOLDS) throw new Refusal("malformed-frame", "more households than a market can have");
+  return households;
+}

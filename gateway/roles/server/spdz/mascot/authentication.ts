@@ -1,0 +1,71 @@
+// Follows the authentication of MASCOT (Keller, Orsini and Scholl, ePrint 2016/505). Departures are in
+// docs/dishonest-majority.md.
+import * as field from "../../../../../shared/crypto/field.js";
+import type { FieldVector } from "../../../../../shared/crypto/field.js";
+import { secureRandom } from "../../../../../shared/crypto/symmetric.js";
+import type { Channel, Shared } from "../../engine/engine.js";
+import * as linear from "../../engine/linear.js";
+import type { Openings } from "../openings.js";
+import { peersOf, swap, tossElements, tossSeed } from "../rounds.js";
+import { bitAt, blockAt, bytesOf, seedStream, wordsOf } from "./bits.js";
+import type { Extension } from "./extension.js";
+import { FACTOR_BITS, offerProducts, takeProducts } from "./products.js";
+
+/**
+ * One server's share of a MAC key, with the transfers that bind it to that share: for each peer, in the order of
+ * `peersOf`, one block for each bit of the key share. Every batch under the key uses the same ones.
+ */
+export interface MacKey {
+  share: FieldVector;
+  seeds: { chosen: Uint8Array; zero: Uint8Array; one: Uint8Array }[];
+}
+
+export const randomElements = (count: number): FieldVector =>
+  field.fromUniformBytes(secureRandom(count * field.ELEMENT_BYTES));
+
+export async function newMacKey(extension: Extension): Promise<MacKey> {
+  const share = randomElements(1);
+  const transfers = await extension.extend(field.toBytes(share));
+  const seeds = [...transfers.values()].map((withPeer) => {
+    const [zero, one] = withPeer.both(0, FACTOR_BITS / 32);
+    return { chosen: bytesOf(withPeer.chosen(0, FACTOR_BITS / 32)), zero: bytesOf(zero), one: bytesOf(one) };
+  });
+  return { share, seeds };
+}
+
+/** Gives additive shares their MACs, by MASCOT's correlated oblivious product evaluation and its check. */
+export async function authenticate(
+  channel: Channel,
+  key: MacKey,
+  openings: Openings,
+  shares: FieldVector,
+): Promise<Shared> {
+  const count = field.lengthOf(shares);
+  const padded = field.concat([shares, randomElements(1)]);
+  const peers = peersOf(channel.self);
+
+  // A tossed start, rather than a stored counter, so that no crash can make a stream repeat.
+  const start = blockAt(await tossSeed(channel), 0);
+  const zeros = new Uint8Array(padded.byteLength);
+  const pads = (seeds: Uint8Array, bit: number): Int32Array =>
+    wordsOf(seedStream(blockAt(seeds, bit), start).update(zeros));
+
+  const offers = key.seeds.map(({ zero, one }) => offerProducts(padded, (bit) => [pads(zero, bit), pads(one, bit)]));
+  const theirs = await swap(channel, (peer) => offers[peers.indexOf(peer)]!.message);
+  const choices = new Int32Array(Math.ceil((count + 1) / 32));
+  const taken = key.seeds.map(({ chosen }, at) =>
+    takeProducts(theirs[peers[at]!]!, (bit) => ({
+      pads: pads(chosen, bit),
+      choices: choices.fill(-bitAt(field.toBytes(key.share), bit)),
+    })),
+  );
+  const macs = [...offers.map(({ share }) => share), ...taken].reduce(
+    (sum, share) => field.add(sum, share),
+    field.multiply(padded, key.share),
+  );
+
+  // A peer that used different values for different bits, or with different servers, fails here.
+  const weights = await tossElements(channel, count + 1);
+  await openings.open([padded, macs].map((part) => field.dot(part, weights)));
+  return linear.slice([padded, macs], 0, count);
+}

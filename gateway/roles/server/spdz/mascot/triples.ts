@@ -1,0 +1,92 @@
+// MASCOT (Keller, Orsini and Scholl, ePrint 2016/505): multiply, combine, authenticate, sacrifice.
+import * as field from "../../../../../shared/crypto/field.js";
+import type { FieldVector } from "../../../../../shared/crypto/field.js";
+import { secureRandom } from "../../../../../shared/crypto/symmetric.js";
+import { Abort, type Channel, type Shared } from "../../engine/engine.js";
+import * as linear from "../../engine/linear.js";
+import type { Material, Size } from "../lot.js";
+import { isAllZero, Openings } from "../openings.js";
+import { swap, tossElements } from "../rounds.js";
+import { authenticate, type MacKey, randomElements } from "./authentication.js";
+import { bytesOf, transpose, wordsOf } from "./bits.js";
+import type { Extension } from "./extension.js";
+import { FACTOR_BITS, offerProducts, takeProducts } from "./products.js";
+
+/** The paper's τ. Three give half the field's bits as statistical security, which is 48. */
+const CANDIDATES = 3;
+/** Triples come in multiples of this, so that each bit's transfers are whole words. */
+const TRIPLE_STEP = 32;
+/** Bounds a batch's memory and its messages. */
+export const MAX_BATCH: Size = { triples: 1024, masks: 4096 };
+/** The longest message of a batch: five authenticated values a triple, the masks and a pad. */
+export const MAX_MESSAGE_BYTES = (5 * MAX_BATCH.triples + MAX_BATCH.masks + 1) * FACTOR_BITS * field.ELEMENT_BYTES;
+
+/** At least `size`. If this fails, the key may have leaked, and must go with all that is under it. */
+export async function makeBatch(channel: Channel, extension: Extension, key: MacKey, size: Size): Promise<Material> {
+  const count = Math.ceil(size.triples / TRIPLE_STEP) * TRIPLE_STEP;
+  const b = randomElements(count);
+  const candidates = await multiply(channel, extension, b);
+
+  // A cheating sender can learn a few bits of the candidates. Random sums of them are uniform all the same.
+  const weights = await tossElements(channel, 2 * CANDIDATES * count);
+  const combine = (vector: FieldVector, which: number): FieldVector =>
+    sumOfCandidates(field.multiply(vector, stretch(weights, which, CANDIDATES * count)));
+  const combined = [0, 1].flatMap((which) => [combine(candidates.a, which), combine(candidates.c, which)]);
+
+  const openings = new Openings(channel, key.share);
+  const all = await authenticate(channel, key, openings, field.concat([b, ...combined, randomElements(size.masks)]));
+  const part = (which: number): Shared => all.map((vector) => stretch(vector, which, count));
+  const triples = { b: part(0), a: part(1), c: part(2) };
+  await sacrifice(channel, openings, triples, { a: part(3), c: part(4) });
+  return { ...triples, masks: linear.slice(all, 5 * count, 5 * count + size.masks) };
+}
+
+const stretch = (vector: FieldVector, which: number, length: number): FieldVector =>
+  field.slice(vector, which * length, (which + 1) * length);
+
+const sumOfCandidates = (vector: FieldVector): FieldVector =>
+  Array.from({ length: CANDIDATES }, (_, which) => stretch(vector, which, field.lengthOf(vector) / CANDIDATES)).reduce(
+    (sum, candidate) => field.add(sum, candidate),
+  );
+
+/** Shares of random a and of c = a·b, for `CANDIDATES` repeats of b. Nothing shows yet that they are right. */
+async function multiply(
+  channel: Channel,
+  extension: Extension,
+  b: FieldVector,
+): Promise<{ a: FieldVector; c: FieldVector }> {
+  if (b.length === 0) return { a: b, c: b };
+  const repeated = field.concat(Array.from({ length: CANDIDATES }, () => b));
+  const words = field.lengthOf(repeated) / 32;
+
+  // The choices are bit 0 of every a, then bit 1 of every a, and so on.
+  const choices = wordsOf(secureRandom(FACTOR_BITS * words * 4));
+  const byBit = Array.from({ length: FACTOR_BITS }, (_, bit) => choices.subarray(bit * words, (bit + 1) * words));
+  const a = field.fromUniformBytes(bytesOf(transpose(byBit, 0, words)));
+  const transfers = await extension.extend(bytesOf(choices));
+
+  let c = field.multiply(a, b);
+  const theirs = await swap(channel, (peer) => {
+    const { message, share } = offerProducts(repeated, (bit) => transfers.get(peer)!.both(bit * words, words));
+    c = field.add(c, share);
+    return message;
+  });
+  for (const [peer, { chosen }] of transfers) {
+    const share = takeProducts(theirs[peer]!, (bit) => ({ pads: chosen(bit * words, words), choices: byBit[bit]! }));
+    c = field.add(c, share);
+  }
+  return { a, c };
+}
+
+/** Checks each triple against a second one with the same b, which is then thrown away. */
+async function sacrifice(
+  channel: Channel,
+  openings: Openings,
+  { a, b, c }: Omit<Material, "masks">,
+  spare: Pick<Material, "a" | "c">,
+): Promise<void> {
+  const factors = await tossElements(channel, linear.lengthOf(a));
+  const masked = await openings.openMasked(linear.subtract(linear.scale(a, factors), spare.a));
+  const errors = linear.subtract(linear.subtract(linear.scale(c, factors), spare.c), linear.scale(b, masked));
+  if (!isAllZero(await openings.open(errors))) throw new Abort("a triple failed its sacrifice");
+}

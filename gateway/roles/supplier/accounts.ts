@@ -1,0 +1,80 @@
+import { z } from "zod";
+import { addAmounts, NO_AMOUNTS, type Amounts } from "../../../shared/billing/amounts.js";
+import { emptyBitmap, setBit, setBits } from "../../../shared/util/bitmap.js";
+import { bytes, count, ring } from "../../../shared/encoding/wire.js";
+import { IdSet } from "../../../shared/util/id-set.js";
+import type { Period } from "../../../shared/market/calendar.js";
+import type { Store, Table } from "../../runtime/store.js";
+
+/** The bitmaps have a bit for each slot of the period. */
+const accountSchema = z.object({
+  masked: z.object({ bill: ring, balance: ring, fees: ring }),
+  slots: bytes(),
+  flagged: bytes(),
+  waived: bytes(),
+  estimatedSlots: count,
+});
+
+export interface Entry {
+  masked: Amounts;
+  flagged: boolean;
+  waived: boolean;
+  estimated: boolean;
+}
+
+export interface Unbilled {
+  masked: Amounts;
+  slots: IdSet;
+  flagged: Set<number>;
+  waived: IdSet;
+  estimatedSlots: number;
+}
+
+export type Account = z.output<typeof accountSchema>;
+
+export function newAccount({ firstSlot, endSlot }: Period): Account {
+  const bitmap = (): Uint8Array => emptyBitmap(endSlot - firstSlot);
+  return { masked: NO_AMOUNTS, slots: bitmap(), flagged: bitmap(), waived: bitmap(), estimatedSlots: 0 };
+}
+
+/** `position` is the slot's place in its period. */
+export function addEntry(account: Account, position: number, entry: Entry): void {
+  setBit(account.slots, position);
+  if (entry.flagged) setBit(account.flagged, position);
+  if (entry.waived) setBit(account.waived, position);
+  account.masked = addAmounts(account.masked, entry.masked);
+  account.estimatedSlots += Number(entry.estimated);
+}
+
+/** Each customer's masked running sums over the slots that are not on a bill yet, by the slots' own period. */
+export class Accounts {
+  private readonly table: Table<Account>;
+
+  constructor(store: Store) {
+    this.table = store.table("accounts", ["household", "period"], accountSchema);
+  }
+
+  book(household: number, period: Period, slot: number, entry: Entry): void {
+    const key = [household, period.firstSlot];
+    const account = this.table.get(key) ?? newAccount(period);
+    addEntry(account, slot - period.firstSlot, entry);
+    this.table.put(key, account);
+  }
+
+  /** Takes out all that is unbilled up to the period's end, unless that is fewer than `minSlots` slots. */
+  withdraw(household: number, period: Period, minSlots: number): Unbilled | undefined {
+    const accounts = this.table.list([household]).filter(({ id }) => id <= period.firstSlot);
+    const marked = (bitmap: "slots" | "flagged" | "waived"): number[] =>
+      accounts.flatMap(({ id, value }) => setBits(value[bitmap], id));
+    const slots = IdSet.of(marked("slots"));
+    if (slots.size < minSlots) return undefined;
+    for (const { key } of accounts) this.table.delete(key);
+    return {
+      masked: accounts.map(({ value }) => value.masked).reduce(addAmounts),
+      slots,
+      flagged: new Set(marked("flagged")),
+      waived: IdSet.of(marked("waived")),
+      estimatedSlots: accounts.reduce((total, { value }) => total + value.estimatedSlots, 0),
+    };
+  }
+}

@@ -1,0 +1,161 @@
+import { z } from "zod";
+import { equalBytes } from "../../../shared/util/bytes.js";
+import { range } from "../../../shared/util/collections.js";
+import { isCommitment } from "../../../shared/crypto/pedersen.js";
+import { numberOf } from "../../../shared/market/address.js";
+import { storedIf, type Handlers, type Outcome } from "../../../shared/frames/endpoint.js";
+import type { Header } from "../../../shared/frames/envelope.js";
+import { Refusal } from "../../../shared/frames/events.js";
+import { forwardedBidSchema, maskedReadingSchema } from "../../../shared/frames/messages.js";
+import type { MaskedReading } from "../../../shared/frames/meter-bodies.js";
+import type { Bulletin } from "../../../shared/frames/publications.js";
+import { idSet } from "../../../shared/encoding/wire.js";
+import { IdSet } from "../../../shared/util/id-set.js";
+import type { Period } from "../../../shared/market/calendar.js";
+import { termAt, type Member } from "../../../shared/market/member.js";
+import type { GatewayRole } from "../../runtime/role.js";
+import type { Table } from "../../runtime/store.js";
+import type { Accounts } from "./accounts.js";
+import type { DeviationChecks } from "./deviation-checks.js";
+import type { FlagSource } from "./flags.js";
+import type { FlaggedCustomer, SlotBalances } from "./slot-balances.js";
+import { slotBiller } from "./slot-billing.js";
+import type { Waivers } from "./waivers.js";
+
+export interface Books {
+  accounts: Accounts;
+  balances: SlotBalances;
+  checks: DeviationChecks;
+  waivers: Waivers;
+}
+
+/** Holds a customer's reading and bid until the slot's bulletin and flag are known too, then books them, masked. */
+export class Bookkeeper {
+  private readonly readings: Table<MaskedReading>;
+  private readonly bids: Table<z.output<typeof forwardedBidSchema>>;
+  private readonly booked: Table<IdSet>;
+  /** Slots that have their bulletin and still lack a customer. */
+  private readonly incomplete: Table<null>;
+  private readonly changed = new Set<number>();
+
+  constructor(
+    private readonly role: GatewayRole,
+    private readonly flags: FlagSource,
+    private readonly books: Books,
+  ) {
+    this.readings = role.store.table("readings", ["slot", "household"], maskedReadingSchema);
+    this.bids = role.store.table("bids", ["slot", "household"], forwardedBidSchema);
+    this.booked = role.store.table("booked", ["slot"], idSet);
+    this.incomplete = role.store.table("incomplete", ["slot"], z.null());
+  }
+
+  handlers(): Handlers {
+    return {
+      reading: (header, reading) => {
+        if (!isCommitment(reading.commitment)) throw new Refusal("malformed-frame", "the commitment is not a point");
+        return this.hold(header, this.readings, reading);
+      },
+      bids: ({ slot }, bids) => {
+        const booked = this.bookedIn(slot);
+        const added = bids.filter(
+          ({ household, ...bid }) => !booked.has(household) && this.bids.add([slot, household], bid),
+        );
+        this.touch(slot);
+        return storedIf(added.length > 0);
+      },
+    };
+  }
+
+  /** Stores what a customer's device sent for a slot, once. */
+  hold<Value>({ from, slot }: Header, table: Table<Value>, value: Value): Outcome {
+    const household = numberOf(from);
+    if (termAt(this.role.roster.get(household)!, slot)?.supplier !== numberOf(this.role.self)) {
+      throw new Refusal("not-a-customer", "the household was not this supplier's customer in that slot");
+    }
+    this.touch(slot);
+    return storedIf(!this.bookedIn(slot).has(household) && table.add([slot, household], value));
+  }
+
+  begin(slot: number): void {
+    this.incomplete.put([slot], null);
+    this.books.balances.begin(slot);
+    this.touch(slot);
+  }
+
+  /** Drops what an old meter sent for slots that are now its successor's, or nobody's. */
+  dropOverruled(before: Member, after: Member): void {
+    for (const slot of this.readings.ids()) {
+      const [old, key] = [before, after].map((member) => termAt(member, slot)?.meterKey);
+      const overruled = key
+        ? !equalBytes(key, old ?? new Uint8Array(0))
+        : Boolean(old) && !this.role.bulletins.has([slot]);
+      if (overruled) this.readings.delete([slot, after.household]);
+    }
+  }
+
+  touch(slot: number): void {
+    this.changed.add(slot);
+  }
+
+  /** For a tick or a restart: a deadline may have passed for any slot that still holds something. */
+  touchAll(): void {
+    for (const slot of [...this.readings.ids(), ...this.books.balances.slotsCollecting()]) {
+      if (!this.flags.isWorkingOn?.(slot)) this.touch(slot);
+    }
+  }
+
+  bookedIn(slot: number): IdSet {
+    return this.booked.peek([slot]) ?? IdSet.EMPTY;
+  }
+
+  isComplete(period: Period): boolean {
+    return this.incomplete.countBetween([], period.firstSlot, period.endSlot) === 0;
+  }
+
+  /** Drops what only the period's bills needed. */
+  close(period: Period): void {
+    for (const slot of range(period.firstSlot, period.endSlot)) this.flags.close?.(slot, this.bookedIn(slot));
+  }
+
+  advance(): void {
+    for (const slot of this.changed) {
+      const bulletin = this.role.bulletins.get([slot]);
+      if (bulletin) this.bookSlot(bulletin);
+    }
+    this.role.endpoint.afterCommit(() => this.changed.clear());
+  }
+
+  private bookSlot(bulletin: Bulletin): void {
+    const { calendar, roster, market } = this.role;
+    const { slot } = bulletin;
+    const period = calendar.periodOf(slot);
+    const findFlag = this.flags.finder(bulletin, this.role.hasPassed(calendar.readingsDeadlineMs(period)));
+    const addToCheck = this.books.checks.adder(slot);
+    const bill = slotBiller(bulletin, market.settings, findFlag);
+    const readings = this.readings.list([slot]);
+    const done: number[] = [];
+    const flagged: FlaggedCustomer[] = [];
+
+    for (const { id: household, value: reading } of readings) {
+      const { zone } = roster.get(household)!;
+      const bid = this.bids.get([slot, household]);
+      const billed = bill({ household, zone, reading, bid });
+      if (!billed) continue;
+      const { entry, flag, present } = billed;
+      this.books.accounts.book(household, period, slot, entry);
+      if (present) addToCheck(household, reading, bid!, flag);
+      if (flag.flagged)
+        flagged.push({ household, zone, hasBid: bid !== undefined, maskedBalance: entry.masked.balance });
+      for (const table of [this.readings, this.bids]) table.delete([slot, household]);
+      this.flags.forget?.(slot, household);
+      done.push(household);
+    }
+
+    const booked = this.bookedIn(slot).union(IdSet.of(done));
+    if (done.length > 0) this.booked.put([slot], booked);
+    const complete = booked.size >= roster.at(slot, numberOf(this.role.self)).length;
+    if (complete) this.incomplete.delete([slot]);
+    const waitedEnough = done.length === readings.length && this.role.hasPassed(calendar.sharesDeadlineMs(slot));
+    this.books.balances.collect(slot, flagged, complete || waitedEnough);
+  }
+}

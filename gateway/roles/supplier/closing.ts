@@ -1,0 +1,201 @@
+import { z } from "zod";
+import { addAmounts, marketAmount, NO_AMOUNTS } from "../../../shared/billing/amounts.js";
+import { bitmapOf } from "../../../shared/util/bitmap.js";
+import { sum } from "../../../shared/util/collections.js";
+import { signedRing } from "../../../shared/encoding/ring.js";
+import { AUTHORITY, GRID, homeAddress, meterAddress, numberOf, SERVERS } from "../../../shared/market/address.js";
+import type { Handlers, Outcome } from "../../../shared/frames/endpoint.js";
+import type { Header } from "../../../shared/frames/envelope.js";
+import { Refusal } from "../../../shared/frames/events.js";
+import type { Body } from "../../../shared/frames/messages.js";
+import { count, idSet, ring } from "../../../shared/encoding/wire.js";
+import { IdSet } from "../../../shared/util/id-set.js";
+import type { Period } from "../../../shared/market/calendar.js";
+import { slotsWith, termAt, type Member } from "../../../shared/market/member.js";
+import type { GatewayRole } from "../../runtime/role.js";
+import type { Table } from "../../runtime/store.js";
+import type { Books } from "./bookkeeper.js";
+import type { CheckStatus } from "./deviation-checks.js";
+
+/** No bill within a market's limits comes near this, and a wrong key stays under it once in 2^15 times. */
+const MAX_AMOUNT = 2n ** 112n;
+
+/** Amounts are masked until the period is `opened`. */
+const billSchema = z.object({
+  amount: ring.nullable(),
+  slots: idSet,
+  waived: idSet,
+  estimatedSlots: count,
+  accepted: z.boolean().nullable(),
+});
+const closeSchema = z.object({
+  opened: z.boolean(),
+  balance: ring.nullable(),
+  fees: ring.nullable(),
+  unbilledSlots: count,
+  lateSlots: count,
+  waivedSlots: count,
+});
+
+export interface Bill {
+  household: number;
+  name: string;
+  /** Positive when the household is paid. Null if its slots were too few to open, and wait for the next bill. */
+  amount: bigint | null;
+  slots: IdSet;
+  estimatedSlots: number;
+  /** The home's own check; null until it answers. */
+  accepted: boolean | null;
+  check: CheckStatus;
+}
+
+export interface ClosedPeriod {
+  period: Period;
+  bills: Bill[];
+  /** Null if a key did not fit, after the authority lost pads in a restore. */
+  balance: bigint | null;
+  fees: bigint | null;
+  capital: bigint | null;
+}
+
+/** Closes one billing period after another: asks for the keys, opens the bills and sends them out. */
+export class Closing {
+  private readonly closes: Table<z.output<typeof closeSchema>>;
+  private readonly bills: Table<z.output<typeof billSchema>>;
+
+  constructor(
+    private readonly role: GatewayRole,
+    private readonly books: Books,
+  ) {
+    this.closes = role.store.table("closes", ["period"], closeSchema);
+    this.bills = role.store.table("bills", ["period", "household"], billSchema);
+  }
+
+  /** The first slots of the periods whose keys have been asked for. */
+  periods(): number[] {
+    return this.closes.ids();
+  }
+
+  nextPeriod(): Period {
+    const { calendar, market } = this.role;
+    const last = this.periods().at(-1);
+    return calendar.periodOf(last === undefined ? market.firstSlot : calendar.periodOf(last).endSlot);
+  }
+
+  /** Undefined until the period's bills are open. */
+  result(firstSlot: number): ClosedPeriod | undefined {
+    const close = this.closes.get([firstSlot]);
+    if (!close?.opened) return undefined;
+    const bills = this.bills.list([firstSlot]).map(({ id: household, value: { waived: _, ...bill } }) => ({
+      household,
+      name: this.role.roster.get(household)!.name,
+      ...bill,
+      check: this.books.checks.statusOf(firstSlot, household),
+    }));
+    const { balance, fees } = close;
+    const bill = sum(bills.map(({ amount }) => amount ?? 0n));
+    const capital = balance === null || fees === null ? null : -marketAmount({ bill, balance, fees });
+    return { period: this.role.calendar.periodOf(firstSlot), bills, balance, fees, capital };
+  }
+
+  handlers(): Handlers {
+    return {
+      keys: (header, keys) => this.open(header, keys),
+      verdict: ({ from, slot }, accepted) => {
+        const bill = this.bills.get([slot, numberOf(from)]);
+        if (bill?.accepted !== null) return "duplicate";
+        this.bills.put([slot, numberOf(from)], { ...bill, accepted });
+        // Either side may be the one that is wrong.
+        const detail = `${from} computed another amount`;
+        if (!accepted) this.role.recordIncident({ kind: "bill-disputed", party: this.role.self, slot, detail });
+        return "stored";
+      },
+    };
+  }
+
+  close(period: Period): void {
+    const request: Body<"key-request"> = [];
+    const totals = { masked: NO_AMOUNTS, unbilledSlots: 0, lateSlots: 0, waivedSlots: 0 };
+    for (const member of this.role.roster.all()) {
+      const { household } = member;
+      const own = slotsWith(member, numberOf(this.role.self), period);
+      const stays = termAt(member, period.endSlot)?.supplier === numberOf(this.role.self);
+      // A leaver's late slots might never be enough for a bill of their own, so its last bill waits a period for them.
+      const fewest = Math.max(this.role.market.settings.minSlots, stays ? 0 : own.size);
+      const unbilled = this.books.accounts.withdraw(household, period, fewest);
+      if (!unbilled && own.size === 0 && !this.isOwedBill(member, period)) continue;
+
+      const { slots = IdSet.EMPTY, waived = IdSet.EMPTY, estimatedSlots = 0, masked } = unbilled ?? {};
+      this.bills.put([period.firstSlot, household], {
+        amount: masked?.bill ?? null,
+        slots,
+        waived,
+        estimatedSlots,
+        accepted: null,
+      });
+      if (unbilled) request.push({ household, slots, flags: bitmapOf(slots, unbilled.flagged) });
+      totals.masked = addAmounts(totals.masked, masked ?? NO_AMOUNTS);
+      totals.unbilledSlots += own.without(slots).size;
+      totals.lateSlots += slots.without(own).size;
+      totals.waivedSlots += waived.size;
+    }
+    const { masked, ...gaps } = totals;
+    this.closes.put([period.firstSlot], { opened: false, balance: masked.balance, fees: masked.fees, ...gaps });
+    this.books.checks.close(period);
+    this.role.endpoint.send(AUTHORITY, "key-request", period.firstSlot, request);
+  }
+
+  /** A household that left with slots unbilled is in the next audit, and needs a bill to answer, even an empty one. */
+  private isOwedBill(member: Member, { firstSlot }: Period): boolean {
+    const previous = this.role.calendar.periodOf(firstSlot - 1);
+    const last = this.bills.get([previous.firstSlot, member.household]);
+    return last !== undefined && slotsWith(member, numberOf(this.role.self), previous).without(last.slots).size > 0;
+  }
+
+  private open({ slot: period }: Header, keys: Body<"keys">): Outcome {
+    const close = this.closes.get([period]);
+    if (!close || close.opened) return "duplicate";
+    const bills = this.bills.list([period]);
+    const billed = bills.filter(({ value }) => value.amount !== null);
+    if (keys.bills.length !== billed.length) throw new Refusal("malformed-frame", "not one key for each bill");
+
+    billed.forEach(({ value }, i) => (value.amount = signedRing(value.amount! - keys.bills[i]!)));
+    const unfit = billed.filter(({ value }) => value.amount! > MAX_AMOUNT || value.amount! < -MAX_AMOUNT);
+    for (const { id, value } of unfit) {
+      Object.assign(value, { amount: null, slots: IdSet.EMPTY, waived: IdSet.EMPTY });
+      const detail =
+        "the authority has lost this household's pads, so its bill and the period's totals cannot be opened";
+      this.role.recordIncident({ kind: "key-does-not-fit", party: meterAddress(id), slot: period, detail });
+    }
+    for (const { key, value } of billed) this.bills.put(key, value);
+    const { opened: _, balance, fees, ...gaps } = close;
+    const total = (masked: bigint, key: bigint): bigint | null => (unfit.length > 0 ? null : signedRing(masked - key));
+    this.closes.put([period], {
+      ...gaps,
+      opened: true,
+      balance: total(balance!, keys.balance),
+      fees: total(fees!, keys.fees),
+    });
+
+    const { endpoint } = this.role;
+    const { checks, waivers } = this.books;
+    const seed = checks.reveal(period);
+    for (const { id, value } of bills) {
+      const { amount, slots, waived } = value;
+      endpoint.send(homeAddress(id), "bill", period, {
+        amount,
+        slots,
+        waived,
+        waivers: waivers.evidenceFor(waived),
+        seed,
+      });
+    }
+    for (const role of [...SERVERS, AUTHORITY]) endpoint.send(role, "check-request", period, { seed });
+    const { capital } = this.result(period)!;
+    if (capital === null) return "stored";
+    const waived = billed.reduce((all, { value }) => all.union(value.waived), IdSet.EMPTY);
+    const report = { capital, billed: IdSet.of(billed.map(({ id }) => id)), waivers: waivers.evidenceFor(waived) };
+    endpoint.send(GRID, "capital", period, { ...report, ...gaps });
+    return "stored";
+  }
+}

@@ -1,0 +1,260 @@
+import { z } from "zod";
+import { range, sum } from "../../../shared/util/collections.js";
+import { bidKeyDigest, maskedDeviation } from "../../../shared/crypto/bid-check.js";
+import { toIntegers } from "../../../shared/crypto/field.js";
+import { addCommitments, addWeighted, opens } from "../../../shared/crypto/pedersen.js";
+import { secureRandom } from "../../../shared/crypto/symmetric.js";
+import { slotWeight } from "../../../shared/crypto/weights.js";
+import { AUTHORITY, homeAddress, meterAddress, numberOf, SERVERS } from "../../../shared/market/address.js";
+import { storedIf, type Handlers, type Outcome } from "../../../shared/frames/endpoint.js";
+import type { Header } from "../../../shared/frames/envelope.js";
+import type { Body } from "../../../shared/frames/messages.js";
+import type { MaskedReading } from "../../../shared/frames/meter-bodies.js";
+import { bytes, count, ring, wideInteger } from "../../../shared/encoding/wire.js";
+import type { Period } from "../../../shared/market/calendar.js";
+import { homeSince } from "../../../shared/market/member.js";
+import { sharingFor } from "../../../shared/sharing/select.js";
+import type { GatewayRole } from "../../runtime/role.js";
+import type { Table } from "../../runtime/store.js";
+import type { Flag } from "./flags.js";
+
+const statusSchema = z.enum(["pending", "passed", "deviations-differ", "flags-differ", "bids-differ", "aborted"]);
+/** `too-few-slots`: the home was present too seldom so far, and its slots go into a later check. */
+export type CheckStatus = z.output<typeof statusSchema> | "too-few-slots";
+
+export const FAILED_CHECKS: readonly CheckStatus[] = ["deviations-differ", "flags-differ", "bids-differ", "aborted"];
+
+/** Weighted sums over the slots of one period that a home was present in. */
+export const sumsSchema = z.object({
+  slots: count,
+  commitment: bytes(32),
+  flags: ring,
+  /** Of export - import - bid, masked. Null if a slot was booked without its masked bid. */
+  masked: wideInteger.nullable().default(null),
+  waived: z.boolean(),
+  meterFault: z.boolean(),
+});
+const spanSchema = z.object({ periods: z.array(count), slots: count });
+const checkSchema = spanSchema.extend({
+  status: statusSchema,
+  opening: bytes(32).nullable(),
+  answer: z.object({ deviations: ring, flags: ring }).nullable(),
+  /** Set once all else has passed, and the check waits for the authority's word on the masked bids. */
+  bidKey: bytes(32).nullable().default(null),
+});
+type Check = z.output<typeof checkSchema>;
+
+type CommittedBid = Pick<Body<"bids">[number], "commitment" | "maskedBid">;
+
+/** Holds what homes told the servers against what they and their meters committed to, and masked. */
+export class DeviationChecks {
+  private readonly seeds: Table<Uint8Array>;
+  private readonly sums: Table<z.output<typeof sumsSchema>>;
+  private readonly carried: Table<z.output<typeof spanSchema>>;
+  private readonly checks: Table<Check>;
+  private readonly parts: Table<Uint8Array>;
+  private readonly openingDeadlines: Table<number>;
+  /** Checks whose `bidKey` has yet to go to the authority. They are gathered, to go in one frame. */
+  private readonly unsent: Table<null>;
+
+  constructor(private readonly role: GatewayRole) {
+    this.seeds = role.store.table("seeds", ["period"], bytes(32));
+    this.sums = role.store.table("check_sums", ["household", "period"], sumsSchema);
+    this.carried = role.store.table("checks_carried", ["household"], spanSchema);
+    this.checks = role.store.table("checks", ["period", "household"], checkSchema);
+    this.openingDeadlines = role.store.table("opening_deadlines", ["period"], count);
+    this.unsent = role.store.table("bid_checks_unsent", ["period", "household"], z.null());
+    this.parts = role.store.table("check_parts", ["period", "attempt", "server"], bytes());
+  }
+
+  /** Secret until the period's bills go out, so no home can make its lies cancel. */
+  private seedOf(period: number): Uint8Array {
+    if (!this.seeds.has([period])) this.seeds.put([period], secureRandom(32));
+    return this.seeds.get([period])!;
+  }
+
+  statusOf(period: number, household: number): CheckStatus {
+    return this.checks.get([period, household])?.status ?? "too-few-slots";
+  }
+
+  /** Adds present homes' slots to their sums as they are booked, which leaves little to do at the close. */
+  adder(slot: number): (household: number, reading: MaskedReading, bid: CommittedBid, flag: Flag) => void {
+    const period = this.role.calendar.periodOf(slot).firstSlot;
+    const weight = slotWeight(this.seedOf(period), slot);
+    const closedSince = this.checks.ids().filter((closed) => closed >= period);
+    return (household, reading, bid, flag) => {
+      const sums = this.sums.get([household, period]);
+      const masked = sums ? sums.masked : 0n;
+      this.sums.put([household, period], {
+        slots: (sums?.slots ?? 0) + 1,
+        commitment: addWeighted(sums?.commitment, weight, addCommitments(reading.commitment, bid.commitment)),
+        masked:
+          masked === null || bid.maskedBid === null ? null : masked + weight * maskedDeviation(reading, bid.maskedBid),
+        flags: (sums?.flags ?? 0n) + (flag.flagged ? weight : 0n),
+        waived: sums?.waived || flag.fallback === "waived",
+        meterFault: sums?.meterFault || flag.fallback === "meter-fault",
+      });
+      // A check can have been waiting for this very meter frame.
+      for (const closed of closedSince) this.update(closed, household, {});
+    };
+  }
+
+  /** Works out from the bulletins which homes the servers will answer for. */
+  close(period: Period): void {
+    const households = this.role.roster.all().map((member) => member.household);
+    const presence = households.map(() => 0);
+    for (const slot of range(period.firstSlot, period.endSlot)) {
+      const present = this.role.bulletins.get([slot])!.totals?.present;
+      households.forEach((household, i) => (presence[i]! += Number(present?.has(household) === true)));
+    }
+    const customers = new Set(
+      this.role.roster.at(period.endSlot - 1, numberOf(this.role.self)).map((m) => m.household),
+    );
+    households.forEach((household, i) => {
+      if (!customers.has(household) || presence[i] === 0) return;
+      const checkedFrom = this.role.calendar.periodFrom(
+        homeSince(this.role.roster.get(household)!, period.endSlot - 1),
+      );
+      if (period.firstSlot < checkedFrom) return;
+      const carried = this.carried.get([household]);
+      const before = carried && carried.periods[0]! >= checkedFrom ? carried : { periods: [], slots: 0 };
+      const span = { periods: [...before.periods, period.firstSlot], slots: before.slots + presence[i]! };
+      if (span.slots < this.role.market.settings.minSlots) return this.carried.put([household], span);
+      this.carried.delete([household]);
+      this.checks.put([period.firstSlot, household], {
+        ...span,
+        status: "pending",
+        opening: null,
+        answer: null,
+        bidKey: null,
+      });
+    });
+  }
+
+  /** Gives the period's seed to send out, and starts the wait for the homes' openings. */
+  reveal(period: number): Uint8Array {
+    this.openingDeadlines.put(
+      [period],
+      Math.ceil(this.role.clock() / 1000) + this.role.market.settings.deadlines.statementsSeconds,
+    );
+    return this.seedOf(period);
+  }
+
+  advance(): void {
+    for (const period of this.unsent.ids()) {
+      const offers = this.unsent.list([period]).map(({ id: household }) => {
+        const { periods, bidKey } = this.checks.get([period, household])!;
+        return { household, periods, key: bidKey! };
+      });
+      this.unsent.delete([period]);
+      this.role.endpoint.send(AUTHORITY, "bid-check", period, offers);
+    }
+    this.nameSilentHomes();
+  }
+
+  skipBidChecks(period: number): void {
+    for (const { id } of this.checks.list([period])) this.takeBidResult(period, id, null);
+  }
+
+  /** Their checks stay open, for an opening that still comes. */
+  private nameSilentHomes(): void {
+    for (const { id: period, value: deadlineSeconds } of this.openingDeadlines.list()) {
+      if (!this.role.hasPassed(deadlineSeconds * 1000)) continue;
+      this.openingDeadlines.delete([period]);
+      for (const { id } of this.checks.list([period]).filter(({ value }) => !value.opening)) {
+        const detail = "has not opened its commitments, so its deviations are unverified";
+        this.role.recordIncident({ kind: "missing-opening", party: homeAddress(id), slot: period, detail });
+      }
+    }
+  }
+
+  handlers(): Handlers {
+    return {
+      check: (header, part) => this.takePart(header, part),
+      opening: ({ from, slot }, opening) => {
+        const awaited = this.checks.get([slot, numberOf(from)])?.opening === null;
+        if (awaited) this.update(slot, numberOf(from), { opening });
+        return storedIf(awaited);
+      },
+      "bid-check-result": ({ slot }, results) => {
+        for (const { household, fits } of results) this.takeBidResult(slot, household, fits);
+        return "stored";
+      },
+      abandoned: ({ from, slot }) => {
+        this.role.recordIncident({
+          kind: "check-abandoned",
+          party: this.role.self,
+          slot,
+          detail: `${from} gave up after repeated aborts`,
+        });
+        for (const { id, value } of this.checks.list([slot]))
+          if (!value.answer) this.update(slot, id, { status: "aborted" });
+        return "stored";
+      },
+    };
+  }
+
+  private takePart({ from, slot: period, part: attempt }: Header, part: Uint8Array): Outcome {
+    const checks = this.checks.list([period]);
+    if (checks[0]?.value.answer !== null || !this.parts.add([period, attempt, numberOf(from)], part))
+      return "duplicate";
+    const parts = [1, 2, 3].map((server) => this.parts.get([period, attempt, server]));
+    const combined = sharingFor(this.role.market.settings).combine(parts, 2 * checks.length);
+    const answers = combined && toIntegers(combined);
+    if (answers) {
+      checks.forEach(({ id }, i) => {
+        this.update(period, id, {
+          status: "pending",
+          answer: { deviations: answers[2 * i]!, flags: answers[2 * i + 1]! },
+        });
+      });
+      this.parts.delete([period]);
+      for (const server of SERVERS) this.role.endpoint.send(server, "done", period, null);
+    } else if (parts.every(Boolean)) {
+      const detail = "the servers' parts prove no result";
+      this.role.recordIncident({ kind: "check-unproven", party: this.role.self, slot: period, detail });
+      for (const { id } of checks) this.update(period, id, { status: "aborted" });
+    }
+    return "stored";
+  }
+
+  private takeBidResult(period: number, household: number, fits: boolean | null): void {
+    const check = this.checks.get([period, household]);
+    if (check?.status !== "pending" || !check.bidKey) return;
+    this.checks.put([period, household], { ...check, status: fits === false ? "bids-differ" : "passed" });
+    const detail = "the bids that it masked are not the ones behind its deviations";
+    if (fits === false)
+      this.role.recordIncident({ kind: "bids-differ", party: homeAddress(household), slot: period, detail });
+  }
+
+  private update(period: number, household: number, changes: Partial<Check>): void {
+    const stored = this.checks.get([period, household]);
+    if (!stored) return;
+    const check = { ...stored, ...changes };
+    const undecided = check.status === "pending" && !check.bidKey;
+    this.checks.put([period, household], { ...check, ...(undecided && this.judge(period, household, check)) });
+  }
+
+  private judge(period: number, household: number, { periods, slots, opening, answer }: Check): Partial<Check> {
+    const sums = periods.flatMap((within) => this.sums.get([household, within]) ?? []);
+    if (!opening || !answer || sums.reduce((total, part) => total + part.slots, 0) < slots) return {};
+    for (const within of periods) this.sums.delete([household, within]);
+
+    const commitment = sums.map((part) => part.commitment).reduce(addCommitments);
+    if (!opens(commitment, answer.deviations, opening)) {
+      const detail = "the deviations that it shared are not its readings minus its bids";
+      this.role.recordIncident({ kind: "deviations-differ", party: homeAddress(household), slot: period, detail });
+      return { status: "deviations-differ" };
+    }
+    if (!sums.some((part) => part.waived) && sum(sums.map((part) => part.flags)) !== answer.flags) {
+      const party = (sums.some((part) => part.meterFault) ? meterAddress : homeAddress)(household);
+      const detail = "its comparisons do not match the deviations that were shared";
+      this.role.recordIncident({ kind: "flags-differ", party, slot: period, detail });
+      return { status: "flags-differ" };
+    }
+    const masked = sums.map((part) => part.masked);
+    if (!masked.every((part) => part !== null)) return { status: "passed" };
+    this.unsent.put([period, household], null);
+    return { bidKey: bidKeyDigest(sum(masked) - answer.deviations) };
+  }
+}

@@ -1,0 +1,47 @@
+// A supplier's arithmetic for one slot, apart from its store.
+import { isFlagged } from "../../../shared/billing/amounts.js";
+import { type RuleTerms, type SlotFigures } from "../../../shared/billing/rule.js";
+import { slotAmounts, tariffsIn } from "../../../shared/billing/rules/select.js";
+import { ringFromBytes } from "../../../shared/encoding/ring.js";
+import type { MaskedReading } from "../../../shared/frames/meter-bodies.js";
+import type { IdSet } from "../../../shared/util/id-set.js";
+import type { Entry } from "./accounts.js";
+import type { Flag, FlagQuery } from "./flags.js";
+
+export interface CustomerSlot {
+  household: number;
+  zone: string;
+  reading: Omit<MaskedReading, "commitment">;
+  bid: { maskedRole: bigint; ciphertexts: Uint8Array | null } | undefined;
+}
+
+export interface BilledSlot {
+  entry: Entry;
+  flag: Flag;
+  /** Whether the home's shares are in the totals. */
+  present: boolean;
+}
+
+/** Works out customers' masked amounts. Its result is undefined while a customer's bid or flag is still to come. */
+export function slotBiller(
+  bulletin: SlotFigures & { bidders: IdSet; totals: { present: IdSet } | null },
+  terms: RuleTerms,
+  findFlag: (query: FlagQuery) => Flag | undefined,
+): (customer: CustomerSlot) => BilledSlot | undefined {
+  const tariffs = tariffsIn(bulletin, terms);
+  return ({ household, zone, reading, bid }) => {
+    if (bulletin.bidders.has(household) && !bid) return undefined;
+    const present = bid !== undefined && bulletin.totals?.present.has(household) === true;
+    const tariff = tariffs(zone, present);
+    const flag: Flag | undefined =
+      present && tariff.direction !== 0
+        ? findFlag({ household, tariff, leftCiphertexts: reading.ciphertexts, rightCiphertexts: bid.ciphertexts })
+        : { flagged: isFlagged(tariff, "absent") };
+    if (!flag) return undefined;
+
+    const [importWh, exportWh] = [ringFromBytes(reading.maskedImport), ringFromBytes(reading.maskedExport)];
+    const masked = slotAmounts(tariff, { importWh, exportWh, producer: bid?.maskedRole ?? 0n }, flag.flagged);
+    const entry = { masked, flagged: flag.flagged, waived: flag.fallback === "waived", estimated: reading.estimated };
+    return { entry, flag, present };
+  };
+}

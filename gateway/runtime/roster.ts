@@ -1,0 +1,57 @@
+import { numberOf, roleOf, type Address } from "../../shared/market/address.js";
+import { memberSchema, termAt, type Member } from "../../shared/market/member.js";
+import type { Store, Table } from "./store.js";
+
+/** The households that the authority has told a role about. */
+export class Roster {
+  private readonly table: Table<Member>;
+  private cached: Map<number, Member> | undefined;
+  private sorted: Member[] | undefined;
+
+  constructor(store: Store) {
+    this.table = store.table("members", ["household"], memberSchema);
+  }
+
+  get(household: number): Member | undefined {
+    return this.members.get(household);
+  }
+
+  /** In order of household. */
+  all(): Member[] {
+    this.sorted ??= [...this.members.values()].sort((a, b) => a.household - b.household);
+    return [...this.sorted];
+  }
+
+  /** Those in the market in that slot, or those with one supplier. */
+  at(slot: number, supplier?: number): Member[] {
+    return this.all().filter((member) => {
+      const term = termAt(member, slot);
+      return term && (supplier === undefined || term.supplier === supplier);
+    });
+  }
+
+  /** False if we already have this revision or a later one. */
+  update(member: Member): boolean {
+    if ((this.get(member.household)?.revision ?? -1) >= member.revision) return false;
+    this.table.put([member.household], member);
+    this.members.set(member.household, member);
+    this.sorted = undefined;
+    return true;
+  }
+
+  /** A device's key for a slot. Before the household joined, as for a request for the time, it is the newest. */
+  deviceKey(device: Address, slot: number): Uint8Array | undefined {
+    const member = this.get(numberOf(device));
+    const term = member && (termAt(member, slot) ?? member.terms.at(-1));
+    return (roleOf(device) === "meter" ? term?.meterKey : term?.homeKey) ?? undefined;
+  }
+
+  /** After a transaction has rolled back. */
+  reload(): void {
+    this.cached = this.sorted = undefined;
+  }
+
+  private get members(): Map<number, Member> {
+    return (this.cached ??= new Map(this.table.list().map(({ id, value }) => [id, value])));
+  }
+}

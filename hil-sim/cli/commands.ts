@@ -1,0 +1,78 @@
+import { InvalidArgumentError, Option, type Command } from "commander";
+import { addTableFlags } from "../../shared/tables/flags.js";
+import { CHEAT_KINDS } from "../cheats/kinds.js";
+import type { SimFlags } from "./run-sim.js";
+
+export function wholeNumber(text: string): number {
+  if (!/^\d{1,9}$/.test(text)) throw new InvalidArgumentError("Give a whole number.");
+  return Number(text);
+}
+
+function slotMinutes(text: string): number {
+  if (!["5", "15", "30", "60"].includes(text)) throw new InvalidArgumentError("Give 5, 15, 30 or 60.");
+  return Number(text);
+}
+
+const choice = (flags: string, description: string, choices: string[]): Option =>
+  new Option(flags, description).choices(choices);
+
+export function addSimCommands(program: Command): void {
+  const sim = program
+    .command("sim")
+    .description("run a whole market on a virtual clock: the demo, or your own readings")
+    .optionsGroup("Your own data:")
+    .option("--readings <file>", "CSV: household, time, import, export; optionally zone, supplier, bid")
+    .option("--prices <file>", "CSV: time, trading, feed_in, retail, each per kWh")
+    .option("--fees <file>", "CSV: zone, import_fee, export_fee, each per kWh");
+  addTableFlags(sim)
+    .option("--slot-minutes <n>", "5, 15, 30 or 60 (default: inferred)", slotMinutes)
+    .optionsGroup("The demo:")
+    .option("--seed <n>", "picks its weather and households, never a key (default: 1)", wholeNumber)
+    .option("--households <n>", "(default: 60, or 20 under fhipe or dishonest-majority)", wholeNumber)
+    .option("--slots <n>", "half hours (default: 48, or 12 under fhipe or dishonest-majority)", wholeNumber)
+    .optionsGroup("The market:")
+    .addOption(choice("--compare <way>", "how a supplier finds who strayed (default: mpc)", ["mpc", "open", "fhipe"]))
+    .addOption(
+      choice("--servers <setting>", "whether one (the default) or two may cheat", [
+        "honest-majority",
+        "dishonest-majority",
+      ]),
+    )
+    .addOption(choice("--split <among>", "who a zone's deviation is divided by (default: all)", ["all", "liable"]))
+    .addOption(choice("--pads <kind>", "from a secret (the default), or each drawn at random", ["derived", "random"]))
+    .option("--min-slots <n>", "fewest slots that a bill may cover (default: 48)", wholeNumber)
+    .option("--min-crowd <n>", "fewest households that a total may cover (default: 5)", wholeNumber)
+    .option("--limit-wh <n>", "largest import, export or bid in a slot (default: 32767)", wholeNumber)
+    .optionsGroup("What goes wrong:")
+    .option("--scenario <file>", "households, faults and expectations, from a YAML file or a shipped one by name")
+    .option("--faults <seed>", "lose frames, crash roles and cut power, all healed in time", wholeNumber)
+    .addOption(choice("--cheat <kind>", "one party misbehaves; exits 0 if it is caught or refused", [...CHEAT_KINDS]))
+    .optionsGroup("Your own device, as one household's meter:")
+    .option("--device <household>", "that household's name or number")
+    .option("--device-port <path>", "serial port on which to play the electricity meter")
+    .option("--device-uplink <path>", "serial port on which its frames come")
+    .addOption(choice("--device-protocol <name>", "what the electricity meter speaks (default: p1)", ["p1", "sml"]))
+    .option("--device-baud <rate>", "of the meter's line (default: 115200; 9600 for SML)", wholeNumber)
+    .option("--device-uplink-baud <rate>", "(default: 115200)", wholeNumber)
+    .option("--device-folder <dir>", "keeps its bundle and its clock from run to run (default: rig)")
+    .option("--device-wait-seconds <n>", "how long it may take to start (default: 900)", wholeNumber)
+    .option("--device-slot-seconds <n>", "how long it may take to send a slot (default: 180)", wholeNumber)
+    .optionsGroup("Your own broker, in place of the built-in one:")
+    .option("--broker <url>", "such as mqtts://broker.example:8883")
+    .option("--broker-user <name>", "a login that may read and write hushmeter/#")
+    .option("--broker-password-file <file>", "holds its password")
+    .option("--broker-ca <file>", "the certificate, as PEM, that signed the broker's")
+    .optionsGroup("Output:")
+    .option("--json", "print one JSON object instead of the report")
+    .option("--out <dir>", "write bills and settlement there, as CSV and JSON")
+    .option("--junit <file>", "write what was expected, and what was missed, as JUnit XML")
+    .option("--stores <dir>", "keep every party's store in this new folder, not in memory")
+    .optionsGroup("Watching it run:")
+    .option(
+      "--serve [port]",
+      "serve the dashboard and metrics on loopback until stopped (default port: 8480)",
+      wholeNumber,
+    )
+    .option("--pace <seconds>", "with --serve, the least time that a slot takes (default: 1)", wholeNumber)
+    .action(async (flags: SimFlags) => (await import("./run-sim.js")).runSim(flags));
+}

@@ -1,0 +1,29 @@
+import type { Fees, Prices } from "../../shared/billing/money.js";
+import type { MarketSettings } from "../../shared/market/settings.js";
+
+/** What a simulated market plays out: the truth that each role sees only its own part of. */
+export interface MarketData {
+  slotMinutes: MarketSettings["slotMinutes"];
+  /** Slots count from 1970, UTC. */
+  firstSlot: number;
+  households: HouseholdData[];
+  /** One entry a slot. */
+  prices: Prices[];
+  /** By zone; a zone that is not listed has no fees. */
+  fees: Map<string, Fees>;
+}
+
+export interface HouseholdData {
+  name: string;
+  zone: string;
+  supplier: string;
+  /** One entry a slot; undefined where the reading is missing. */
+  slots: (SlotData | undefined)[];
+}
+
+export interface SlotData {
+  importWh: number;
+  exportWh: number;
+  /** The accepted bid: positive to sell, negative to buy. */
+  bidWh: number;
+}

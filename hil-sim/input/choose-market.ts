@@ -1,0 +1,90 @@
+import { InputError } from "../../shared/util/errors.js";
+import { marketSettingsSchema, type MarketSettings, type MarketSettingsInput } from "../../shared/market/settings.js";
+import { tableOptions, type TableFlags } from "../../shared/tables/flags.js";
+import { demoMarket } from "./demo/demo.js";
+import { loadMarketData } from "./load.js";
+import type { MarketData } from "../core/market-data.js";
+
+type LoadOptions = Parameters<typeof loadMarketData>[0];
+type FileFlags = Pick<LoadOptions, "prices" | "fees" | "slotMinutes"> & TableFlags;
+const SETTING_FLAGS = ["compare", "servers", "split", "pads", "limitWh", "minSlots", "minCrowd"] as const;
+type SettingFlags = Pick<MarketSettings, (typeof SETTING_FLAGS)[number]>;
+
+export interface MarketFlags extends FileFlags, Partial<SettingFlags> {
+  readings?: string;
+  seed?: number;
+  households?: number;
+  slots?: number;
+}
+
+export interface ChosenMarket {
+  data: MarketData;
+  settings: MarketSettings;
+  /** For the user: every default taken, and everything left out. */
+  notes: string[];
+}
+
+const FILE_FLAGS = ["prices", "fees", "timezone", "encoding", "dateOrder", "decimalMark", "slotMinutes"] as const;
+const DEMO_FLAGS = ["seed", "households", "slots"] as const;
+/** Each comparison under `fhipe`, and each slot under `dishonest-majority`, costs far more. */
+const SMALL_DEMO = { households: 20, slots: 12 };
+
+const flagName = (key: string): string => `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+
+/** The settings that flags give, over those of `base`. */
+export function chooseSettings(flags: MarketFlags, base: MarketSettingsInput = {}): MarketSettings {
+  const given = SETTING_FLAGS.flatMap((key) => (flags[key] === undefined ? [] : [[key, flags[key]]]));
+  const parsed = marketSettingsSchema.safeParse({ ...base, ...Object.fromEntries(given) });
+  if (!parsed.success) {
+    throw new InputError(
+      parsed.error.issues.map(({ path, message }) => `${flagName(String(path[0]))}: ${message}`).join("; "),
+    );
+  }
+  return parsed.data;
+}
+
+export function refuseDataFlags(flags: MarketFlags): void {
+  const given = (["readings", "prices", "fees", "slotMinutes", ...DEMO_FLAGS] as const).find(
+    (key) => flags[key] !== undefined,
+  );
+  if (given) throw new InputError(`A scenario brings its own households. Leave out ${flagName(given)}, or --scenario.`);
+}
+
+/** The user's files or the demo, as one billing period. */
+export function chooseMarket(flags: MarketFlags): ChosenMarket {
+  const { readings } = flags;
+  const settings = chooseSettings(flags);
+  const misplaced = (readings === undefined ? FILE_FLAGS : DEMO_FLAGS).find((key) => flags[key] !== undefined);
+  if (misplaced) {
+    const remedy =
+      readings === undefined ? "goes with --readings FILE. Add that" : "is for the demo. Leave out --readings";
+    throw new InputError(`${flagName(misplaced)} ${remedy}, or leave out ${flagName(misplaced)}.`);
+  }
+  if (readings === undefined) return demo(flags, settings);
+
+  const limits = { limitWh: settings.limitWh, minSlots: settings.minSlots, minCrowd: settings.minCrowd };
+  const { data, notes } = loadMarketData({ ...flags, readings, ...tableOptions(flags), ...limits });
+  return { data, settings: { ...settings, period: data.prices.length }, notes };
+}
+
+export const exceedsLimit = ({ households }: MarketData, limitWh: number): boolean =>
+  households.some(({ slots }) =>
+    slots.some((slot) => slot && Math.max(slot.importWh, slot.exportWh, Math.abs(slot.bidWh)) > limitWh),
+  );
+
+function demo(flags: MarketFlags, settings: MarketSettings): ChosenMarket {
+  const size = settings.compare === "fhipe" || settings.servers === "dishonest-majority" ? SMALL_DEMO : undefined;
+  const { seed = 1, households = size?.households, slots = size?.slots } = flags;
+  const data = demoMarket({ seed, households, slots, minCrowd: settings.minCrowd });
+  const minSlots = flags.minSlots ?? Math.min(settings.minSlots, data.prices.length);
+  if (minSlots > data.prices.length) {
+    throw new InputError(
+      `The demo has ${data.prices.length} slots, fewer than --min-slots. Raise --slots to ${minSlots}.`,
+    );
+  }
+  if (exceedsLimit(data, settings.limitWh))
+    throw new InputError(`The demo has readings above --limit-wh ${settings.limitWh}. Raise it.`);
+  const notes = ["No --readings given, so this is a demo with made-up households."];
+  if (minSlots < settings.minSlots) notes.push(`It is shorter than a day, so --min-slots is ${minSlots}.`);
+  return { data, settings: { ...settings, minSlots, period: data.prices.length }, notes };
+}

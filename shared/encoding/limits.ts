@@ -1,0 +1,3 @@
+// Portable.
+
+export const MAX_CBOR_DEPTH = 8;
