@@ -61,7 +61,6 @@ async function runRow(name: string, households: number, flags: Flags): Promise<v
   console.log(
     `\n${name}: ${row.title}${size}; ${row.runs > 1 ? `median of ${row.runs}` : "one run"}; load ${loadavg()[0]}`,
   );
-  if (households === (row.households ?? 1)) console.log(`  target: ${row.target}`);
   const figures = await inFreshProcess({ row: name, step: "measure", task });
   for (const [label, value] of Object.entries(figures)) {
     const digits = value >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };

@@ -16,7 +16,6 @@ export interface Task {
 /** `prepare` and `measure` each run in a fresh process, which loads only that row's code. */
 export interface Row {
   title: string;
-  target: string;
   /** Absent where the row is about one device or one comparison. */
   households?: number;
   runs: number;
@@ -54,28 +53,24 @@ const slotRow: Pick<Row, "title" | "prepare" | "measure"> = {
 export const ROWS: Record<string, Row> = {
   open: {
     title: "compute, open",
-    target: "0.09 s, plus 0.7 s screening",
     runs: 11,
     ...computeRow({ compare: "open" }),
   },
   mpc: {
     title: "compute, mpc",
-    target: "0.8 s and 20 MB between servers",
     runs: 11,
     ...computeRow({ compare: "mpc" }),
   },
-  fhipe: { title: "compute, fhipe", target: "150 s", runs: 1, ...computeRow({ compare: "fhipe" }) },
+  fhipe: { title: "compute, fhipe", runs: 1, ...computeRow({ compare: "fhipe" }) },
   spdz: {
     title: "compute, mpc, dishonest majority",
-    target: "200 s",
     runs: 1,
     ...computeRow({ servers: "dishonest-majority" }),
   },
-  slot: { ...slotRow, target: "10 s and 512 MB resident", households: 4000, runs: 3 },
-  "large-slot": { ...slotRow, target: "at most 12 times the time and memory of slot", households: 40_000, runs: 1 },
+  slot: { ...slotRow, households: 4000, runs: 3 },
+  "large-slot": { ...slotRow, households: 40_000, runs: 1 },
   close: {
     title: "closing 30 days",
-    target: "10 s, and stores under 1,000 bytes a household-slot",
     households: 400,
     runs: 3,
     prepare: async ({ folder, households }) =>
@@ -85,20 +80,17 @@ export const ROWS: Record<string, Row> = {
   },
   sim: {
     title: "hushmeter sim, one day",
-    target: "30 s",
     households: 138,
     runs: 3,
     measure: async ({ data, households, runs }) => (await import("./sim.js")).measureSim(data, households, runs),
   },
   comparison: {
     title: "one household under fhipe",
-    target: "25 ms and 2,600 bytes for the meter, 160 ms and 10,000 bytes for the home, 5 times faster",
     runs: 11,
     measure: async ({ runs }) => (await import("./comparison.js")).measureComparison(runs),
   },
   meter: {
     title: "one slot of the meter core",
-    target: "frames under 200 bytes",
     runs: 1,
     nodeFlags: LEAN_V8_FLAGS,
     measure: async () => (await import("./meter.js")).measureMeter(),
