@@ -5,13 +5,14 @@ import { expect, test } from "vitest";
 import { addDeviceCommands } from "../device/cli/commands.js";
 import { addGatewayCommands } from "../gateway/cli/commands.js";
 import { addSimCommands } from "../hil-sim/cli/commands.js";
+import { INCIDENT_KINDS } from "../shared/frames/events.js";
 
 const ROOT = join(import.meta.dirname, "..");
 const FENCED = /^ *```.*\n([^]*?)^ *```/gm;
 const guides = readdirSync(join(ROOT, "docs"))
   .filter((name) => name.endsWith(".md"))
   .map((name) => `docs/${name}`);
-const pages = ["README.md", ...guides];
+const pages = ["README.md", "CONTRIBUTING.md", "test/formats/README.md", "test/mutation/README.md", ...guides];
 
 const read = (page) => readFileSync(resolve(ROOT, page), "utf8");
 const prose = (text) => text.replace(FENCED, "");
@@ -36,6 +37,13 @@ function brokenLinks(page, text) {
     return anchor !== undefined && !anchors(path ? read(target) : text).includes(anchor);
   });
 }
+
+/** The paths that a page names from the project's root, and that are not there. A test may go without its ending. */
+const missingPaths = (text) =>
+  captures(
+    text,
+    /(?<=[`\s])((?:\.ci|shared|device|gateway|hil-sim|test)\/[\w./-]*|(?:cli|index)\.ts)(?=[`\s])/g,
+  ).filter((path) => ![path, `${path}.test.ts`].some((name) => existsSync(join(ROOT, name))));
 
 const program = new Command("hushmeter").version("0");
 for (const add of [addSimCommands, addGatewayCommands, addDeviceCommands]) add(program);
@@ -69,11 +77,34 @@ test.each(pages)("the commands of %s use only flags that their help lists", (pag
   expect(unknownWords(read(page))).toEqual([]);
 });
 
+test.each(pages)("the source paths of %s exist", (page) => {
+  expect(missingPaths(read(page))).toEqual([]);
+});
+
+test("the architecture page names every folder of the source", () => {
+  const folders = ["shared", "device", "gateway", "hil-sim"].flatMap((top) =>
+    readdirSync(join(ROOT, top), { withFileTypes: true })
+      .filter((entry) => entry.isDirectory() && entry.name !== "systemd")
+      .map(({ name }) => `\`${top}/${name}/\``),
+  );
+  expect(folders.filter((folder) => !read("docs/architecture.md").includes(folder))).toEqual([]);
+});
+
+test("the protocol page explains every kind of incident, and no other", () => {
+  const section = read("docs/protocol.md").split("## Incidents")[1].split("\n## ")[0];
+  const listed = captures(captures(section, /^\| (`[^|]+)\|/gm).join(""), /`([^`]+)`/g);
+  expect(listed.toSorted()).toEqual(INCIDENT_KINDS.toSorted());
+});
+
 test("the README's table lists every page once", () => {
   expect(captures(read("README.md"), /^\| \[[^\]]+\]\((docs\/[^)]+)\)/gm).toSorted()).toEqual(guides.toSorted());
 });
 
-test("a missing page, anchor, subcommand or flag is found", () => {
+test("a missing page, anchor, path, subcommand or flag is found", () => {
+  expect(missingPaths("`shared/gone.ts`, `shared/billing/` and run test/gone\n")).toEqual([
+    "shared/gone.ts",
+    "test/gone",
+  ]);
   const links = "# The `top`\n[a](gone.md) [b](meter.md#gone) [c](#gone) [d](#the-top) [e](../README.md#limits)";
   expect(brokenLinks("docs/new.md", links)).toEqual(["gone.md", "meter.md#gone", "#gone"]);
   const commands = "`hushmeter meter gone`\n```sh\nsudo hushmeter meter run --port P \\\n  --json # --fine\n```";

@@ -69,7 +69,7 @@ export class Journal {
     const amount = formatMoney(bill.amount ?? 0n);
     const status = billStatus(bill);
     if (status === "checking") return `${name}: ${amount}; waiting for readings or bulletins to check it`;
-    if (status === "deferred") return `${name}: too few slots to bill; they go on the next`;
+    if (status === "deferred") return `${name}: carried over, with too few slots to bill; they go on the next`;
     if (status === "accepted") return `${name}: accepted, ${amount}`;
     return bill.computed === null
       ? `${name}: DISPUTED, as it names slots that this supplier cannot bill`
