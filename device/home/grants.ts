@@ -1,4 +1,4 @@
-// What the authority has given a home to bid with: pads, and the tags of its allowed roles.
+// What the authority has given a home to bid with: pads, and the tags of its allowed sides.
 import { equalBytes } from "../../shared/util/bytes.js";
 import { SIDE_TAG_BYTES, SLOT_TAG_BYTES } from "../../shared/crypto/side-tags.js";
 import { grantSchema } from "../../shared/frames/messages.js";
@@ -6,8 +6,10 @@ import type { Grant } from "../../shared/frames/meter-bodies.js";
 import { pack } from "../../shared/encoding/wire.js";
 import type { Ledger } from "./state.js";
 
+export type Granted = Pick<Ledger, "grants" | "roleTags">;
+
 /** False for one that the home already has. */
-export function addGrant({ grants }: Ledger, grant: Grant): boolean {
+export function addGrant({ grants }: Granted, grant: Grant): boolean {
   const packed = pack(grantSchema, grant);
   const isNew = !grants.some((known) => equalBytes(pack(grantSchema, known), packed));
   if (isNew) grants.push(grant);
@@ -15,7 +17,7 @@ export function addGrant({ grants }: Ledger, grant: Grant): boolean {
 }
 
 /** The grant that starts latest rules, and of two that start together the one that came later. */
-export function grantFor({ grants }: Ledger, slot: number): Grant | undefined {
+export function grantFor({ grants }: Granted, slot: number): Grant | undefined {
   const covering = grants.filter(({ pads }) => pads.firstSlot <= slot && slot < pads.endSlot);
   return covering.sort((a, b) => a.pads.firstSlot - b.pads.firstSlot).at(-1);
 }
@@ -25,7 +27,7 @@ export const meterKeyFor = (ledger: Ledger, slot: number): Uint8Array | undefine
   grantFor(ledger, Math.max(slot, ledger.forgottenUntil))?.partnerKey;
 
 /** Also drops the tags of slots that can no longer be bid on. False for tags that the home already has. */
-export function addSideTags(ledger: Ledger, firstSlot: number, tags: Uint8Array, currentSlot: number): boolean {
+export function addSideTags(ledger: Granted, firstSlot: number, tags: Uint8Array, currentSlot: number): boolean {
   const useful = ledger.roleTags.filter((known) => known.firstSlot + known.tags.length / SLOT_TAG_BYTES > currentSlot);
   const isNew = !useful.some((known) => known.firstSlot === firstSlot && equalBytes(known.tags, tags));
   ledger.roleTags = isNew ? [...useful, { firstSlot, tags }] : useful;
@@ -33,7 +35,7 @@ export function addSideTags(ledger: Ledger, firstSlot: number, tags: Uint8Array,
 }
 
 /** Tags overrule each other as their grants do. */
-export function sideTagFor({ roleTags }: Ledger, slot: number, producer: boolean): Uint8Array | undefined {
+export function sideTagFor({ roleTags }: Granted, slot: number, producer: boolean): Uint8Array | undefined {
   for (const { firstSlot, tags } of roleTags.toSorted((a, b) => a.firstSlot - b.firstSlot).reverse()) {
     const start = (slot - firstSlot) * SLOT_TAG_BYTES + (producer ? SIDE_TAG_BYTES : 0);
     if (start >= 0 && start < tags.length) return tags.subarray(start, start + SIDE_TAG_BYTES);

@@ -3,11 +3,7 @@ import { equalBytes } from "../../shared/util/bytes.js";
 import type { EncryptBid } from "../../shared/crypto/comparison.js";
 import type { FieldVector } from "../../shared/crypto/field.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
-import { mask, slotPads } from "../../shared/crypto/pads.js";
-import { commit } from "../../shared/crypto/pedersen.js";
-import { ringFromBytes } from "../../shared/encoding/ring.js";
-import { secureRandom } from "../../shared/crypto/symmetric.js";
-import { homeAddress, MARKET, meterAddress, SERVERS, supplierAddress } from "../../shared/market/address.js";
+import { homeAddress, MARKET, meterAddress, supplierAddress } from "../../shared/market/address.js";
 import { Endpoint, storedIf, type Handlers, type Outcome } from "../../shared/frames/endpoint.js";
 import { parseFrame } from "../../shared/frames/envelope.js";
 import type { RoleEvent } from "../../shared/frames/events.js";
@@ -20,11 +16,11 @@ import { Calendar } from "../../shared/market/calendar.js";
 import type { MarketInfo } from "../../shared/market/info.js";
 import { homeSince } from "../../shared/market/member.js";
 import { encodeDeviation } from "../../shared/sharing/deviation.js";
-import { sharingFor } from "../../shared/sharing/select.js";
 import type { StateFiles } from "../../shared/util/state-files.js";
 import { bidBlinding } from "./bid-blinding.js";
 import { BillChecker } from "./bill-checker.js";
-import { addGrant, addSideTags, grantFor, meterKeyFor, sideTagFor } from "./grants.js";
+import { addGrant, addSideTags, grantFor, meterKeyFor } from "./grants.js";
+import { bidBody, sharesForServers } from "./outgoing.js";
 import { HomeState, type BillRecord, type SlotRecord } from "./state.js";
 
 export interface HomeContext {
@@ -128,19 +124,12 @@ export class Home {
     const known = this.state.slot(slot);
     if (known && known.bidWh !== null) return "already-bid";
     if (known || clock() >= this.calendar.startMs(slot) || slot < this.state.ledger.forgottenUntil) return "slot-begun";
-    const roleTag = sideTagFor(this.state.ledger, slot, bidWh > 0);
-    if (!grant || !roleTag) return "no-grant";
+    if (!grant) return "no-grant";
 
-    const [sidePad, bidPad] = slotPads(nodePrimitives, grant.pads, slot);
     const record: SlotRecord = { ...this.recordOf(slot, grant), bidWh: bidWh || 0, marketBound: true };
-    const bid = {
-      maskedRole: ringFromBytes(mask(Number(bidWh > 0), sidePad)),
-      roleTag,
-      maskedBid: ringFromBytes(mask(bidWh, bidPad)),
-      commitment: commit(-bidWh, bidBlinding(this.context.secretKey, market.id, record)),
-      ciphertexts:
-        grant.comparisonKey && encryptBid!({ key: grant.comparisonKey, slot, limitWh }, bidWh, secureRandom(32)),
-    };
+    const blinding = bidBlinding(this.context.secretKey, market.id, record);
+    const bid = bidBody(this.state.ledger, { slot, bidWh, blinding }, market.settings, encryptBid);
+    if (!bid) return "no-grant";
     this.endpoint.step(() => {
       this.state.setSlot(record);
       this.endpoint.send(MARKET, "bid", slot, bid);
@@ -231,9 +220,9 @@ export class Home {
     );
   }
 
-  private share(kind: "shares" | "statement", slot: number, values: FieldVector, part = 0): void {
-    const parts = sharingFor(this.context.market.settings).split(values, secureRandom);
-    SERVERS.forEach((server, index) => this.endpoint.send(server, kind, slot, parts[index]!, part));
+  private share(kind: "shares" | "statement", slot: number, values: FieldVector, supplier = 0): void {
+    for (const [server, share] of sharesForServers(this.context.market.settings, values))
+      this.endpoint.send(server, kind, slot, share, supplier);
   }
 
   /** Keeps the outbox bounded through a long outage: no slot is still open to bids or shares a week after its deadline. */

@@ -13,7 +13,7 @@ import { householdsUpTo, slotOf, supplierOf, zoneOf, type HouseholdSlot } from "
 export interface ComputeInput extends CustomerSlot {
   supplier: number;
   /** One for each server. */
-  parts: Uint8Array[];
+  shares: Uint8Array[];
   /** What the home tells its supplier under `open`. */
   deviationWh: bigint;
   /** The authority's, for checking the result. */
@@ -38,7 +38,7 @@ export async function computeInputs(households: number, settings: MarketSettings
         ciphertexts: left,
       },
       bid: { maskedRole: mask(BigInt(slot.bidWh > 0), pads.producer), ciphertexts: right },
-      parts: sharingFor(settings).split(bits, secureRandom),
+      shares: sharingFor(settings).split(bits, secureRandom),
       deviationWh: BigInt(slot.deviationWh),
       pads,
     };

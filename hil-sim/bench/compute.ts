@@ -73,11 +73,11 @@ export class Computation {
       this.providers,
       slotNeeds(inputs.length, settings),
       (engine, server, channel) => {
-        const bidders = inputs.map(({ household, zone, supplier, parts }) => ({
+        const bidders = inputs.map(({ household, zone, supplier, shares }) => ({
           household,
           zone,
           supplier,
-          part: parts[server],
+          share: shares[server],
         }));
         // The round that a server's own pin makes, without its store.
         return computeSlot(engine, bidders, settings, async (what, view) => {
@@ -108,10 +108,10 @@ export class Computation {
     if (settings.compare === "open")
       return ({ household, tariff }) => toldFlag(tariff, this.inputs[household - 1]!.deviationWh);
     if (settings.compare === "mpc") {
-      const parts = results.map(({ suppliers }) => suppliers.find((own) => own.supplier === supplier)!.flags);
+      const shares = results.map(({ suppliers }) => suppliers.find((own) => own.supplier === supplier)!.flags);
       const flagged = combineFlags(
         sharingFor(settings),
-        parts,
+        shares,
         customers.map(({ household }) => household),
       )!;
       return ({ household }) => ({ flagged: flagged.has(household) });

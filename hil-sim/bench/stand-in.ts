@@ -1,30 +1,22 @@
 // The frames that a household's meter and home send to the gateway, without those devices' state files and own checks.
 import assert from "node:assert/strict";
+import { addGrant, addSideTags, grantFor, type Granted } from "../../device/home/grants.js";
+import { bidBody, maskBid, sharesForServers } from "../../device/home/outgoing.js";
 import type { Applicant } from "../../gateway/roles/authority/authority.js";
 import type { CustomerSlot } from "../../gateway/roles/supplier/slot-billing.js";
 import { marketAmount, type Amounts } from "../../shared/billing/amounts.js";
 import { fromIntegers, type FieldVector } from "../../shared/crypto/field.js";
 import { sealingPublicKey } from "../../shared/crypto/identity.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
-import { mask, slotPads, type PadBook } from "../../shared/crypto/pads.js";
+import { mask, slotPads } from "../../shared/crypto/pads.js";
 import { commit } from "../../shared/crypto/pedersen.js";
 import { toBlinding } from "../../shared/crypto/primitives.js";
-import { ringFromBytes } from "../../shared/encoding/ring.js";
-import { SIDE_TAG_BYTES, SLOT_TAG_BYTES } from "../../shared/crypto/side-tags.js";
 import { secureRandom } from "../../shared/crypto/symmetric.js";
-import {
-  homeAddress,
-  MARKET,
-  meterAddress,
-  SERVERS,
-  supplierAddress,
-  type Address,
-} from "../../shared/market/address.js";
+import { homeAddress, MARKET, meterAddress, supplierAddress, type Address } from "../../shared/market/address.js";
 import { messages, type Body, type Kind } from "../../shared/frames/messages.js";
 import { Sealer } from "../../shared/frames/sealer.js";
 import type { MarketInfo } from "../../shared/market/info.js";
 import { encodeDeviation } from "../../shared/sharing/deviation.js";
-import { sharingFor } from "../../shared/sharing/select.js";
 import { slotOf, supplierOf, zoneOf } from "./workload.js";
 
 export interface Sent {
@@ -38,9 +30,8 @@ export const newBlinding = (): Uint8Array => toBlinding(secureRandom(32));
 
 class Device {
   readonly publicKey: Uint8Array;
-  readonly roleTags = new Map<number, Uint8Array>();
+  readonly granted: Granted = { grants: [], roleTags: [] };
   bill: Body<"bill"> | undefined;
-  private readonly books: PadBook[] = [];
   private readonly sealer: Sealer;
 
   constructor(
@@ -58,21 +49,12 @@ class Device {
     assert("header" in opened);
     const { kind, from, slot } = opened.header;
     if (kind === "receipt") return [];
-    if (kind === "grant") this.books.push(messages.grant.body.parse(opened.body).pads);
-    if (kind === "role-tags") this.roleTags.set(slot, opened.body as Uint8Array);
+    if (kind === "grant") addGrant(this.granted, messages.grant.body.parse(opened.body));
+    if (kind === "role-tags") addSideTags(this.granted, slot, opened.body as Uint8Array, 0);
     if (kind === "bill") this.bill = messages.bill.body.parse(opened.body);
     return this.sealer
       .sealReceipt(from, slot, opened.ids)
       .map(({ to, bytes }) => ({ from: this.self, to, bytes, isReceipt: true }));
-  }
-
-  book(slot: number): PadBook {
-    return this.books.find(({ firstSlot, endSlot }) => firstSlot <= slot && slot < endSlot)!;
-  }
-
-  mask(slot: number, first: number, second: number): [Uint8Array, Uint8Array] {
-    const pads = slotPads(nodePrimitives, this.book(slot), slot);
-    return [mask(first, pads[0]), mask(second, pads[1])];
   }
 
   seal<K extends Kind>(to: Address, kind: K, slot: number, body: Body<K>, part = 0): Sent {
@@ -100,29 +82,21 @@ export class StandIn {
   masked(index: number): CustomerSlot & { bid: { maskedBid: bigint } } {
     const { importWh, exportWh, bidWh } = slotOf(this.household, index);
     const slot = this.market.firstSlot + index;
-    const [maskedImport, maskedExport] = this.meter.mask(slot, importWh, exportWh);
-    const [role, bid] = this.home.mask(slot, Number(bidWh > 0), bidWh);
+    const pads = slotPads(nodePrimitives, grantFor(this.meter.granted, slot)!.pads, slot);
+    const [maskedImport, maskedExport] = [mask(importWh, pads[0]), mask(exportWh, pads[1])];
     return {
       household: this.household,
       zone: this.applicant.zone,
       reading: { maskedImport, maskedExport, estimated: false, ciphertexts: null },
-      bid: { maskedRole: ringFromBytes(role), maskedBid: ringFromBytes(bid), ciphertexts: null },
+      bid: { ...maskBid(grantFor(this.home.granted, slot)!, slot, bidWh), ciphertexts: null },
     };
   }
 
   bid(index: number): Sent[] {
     const { bidWh } = slotOf(this.household, index);
     const slot = this.market.firstSlot + index;
-    const { firstSlot } = this.home.book(slot);
-    const start = (slot - firstSlot) * SLOT_TAG_BYTES + (bidWh > 0 ? SIDE_TAG_BYTES : 0);
-    const roleTag = this.home.roleTags.get(firstSlot)!.subarray(start, start + SIDE_TAG_BYTES);
-    return [
-      this.home.seal(MARKET, "bid", slot, {
-        ...this.masked(index).bid,
-        roleTag,
-        commitment: commit(-bidWh, newBlinding()),
-      }),
-    ];
+    const bid = bidBody(this.home.granted, { slot, bidWh, blinding: newBlinding() }, this.market.settings)!;
+    return [this.home.seal(MARKET, "bid", slot, bid)];
   }
 
   /** The meter's reading, and the home's shares. */
@@ -147,8 +121,9 @@ export class StandIn {
     ];
   }
 
-  private share(kind: "shares" | "statement", slot: number, values: FieldVector, part = 0): Sent[] {
-    const parts = sharingFor(this.market.settings).split(values, secureRandom);
-    return SERVERS.map((server, index) => this.home.seal(server, kind, slot, parts[index]!, part));
+  private share(kind: "shares" | "statement", slot: number, values: FieldVector, supplier = 0): Sent[] {
+    return sharesForServers(this.market.settings, values).map(([server, share]) =>
+      this.home.seal(server, kind, slot, share, supplier),
+    );
   }
 }

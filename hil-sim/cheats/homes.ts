@@ -44,22 +44,22 @@ export const homeCheats: Cheats<"home"> = {
   "home-out-of-range"(stage) {
     const target = stage.charged();
     const bits = toIntegers(encoded(stage, target)).with(FIRST_MAGNITUDE_BIT, 2n ** 30n);
-    const parts = split(stage, fromIntegers(bits));
+    const shares = split(stage, fromIntegers(bits));
     return {
       ...by(stage, target, "shares a deviation of over a gigawatt hour"),
       named: ["rejected"],
-      started: stage.corrupt([target.home], (endpoint) => sendShares(endpoint, target.slot, parts)),
+      started: stage.corrupt([target.home], (endpoint) => sendShares(endpoint, target.slot, shares)),
     };
   },
 
   "home-shares-disagree"(stage) {
     const target = stage.charged();
     const [first] = split(stage, encoded(stage, { ...target, deviationWh: 0 }));
-    const parts = split(stage, encoded(stage, target)).with(0, first!);
+    const shares = split(stage, encoded(stage, target)).with(0, first!);
     return {
       ...by(stage, target, `gives ${SERVERS[0]} a share of another deviation than the other servers`),
       named: ["rejected"],
-      started: stage.corrupt([target.home], (endpoint) => sendShares(endpoint, target.slot, parts)),
+      started: stage.corrupt([target.home], (endpoint) => sendShares(endpoint, target.slot, shares)),
     };
   },
 
@@ -84,10 +84,10 @@ export const homeCheats: Cheats<"home"> = {
 
   "home-false-role"(stage) {
     const target = stage.charged();
-    // The charge is linear in the role, so this turns it into a payment a thousand times as large.
+    // The charge is linear in the side, so this turns it into a payment a thousand times as large.
     const shift = target.bidWh > 0 ? -1001n : 1001n;
     return {
-      ...by(stage, target, "masks a role that is neither 0 nor 1"),
+      ...by(stage, target, "masks a side that is neither 0 nor 1"),
       named: ["false-role", "absent"],
       started: stage.corrupt([target.home], (endpoint) =>
         rewriteSends(endpoint, "bid", (bid, { slot }) =>
@@ -162,8 +162,8 @@ const encoded = ({ settings }: Stage, { deviationWh, bidWh }: Target): FieldVect
 const split = ({ settings }: Stage, values: FieldVector): Uint8Array[] =>
   sharingFor(settings).split(values, secureRandom);
 
-function sendShares(endpoint: Endpoint, inSlot: number, parts: Uint8Array[]): void {
-  rewriteSends(endpoint, "shares", (part, { to, slot }) => (slot === inSlot ? parts[SERVERS.indexOf(to)] : part));
+function sendShares(endpoint: Endpoint, inSlot: number, shares: Uint8Array[]): void {
+  rewriteSends(endpoint, "shares", (share, { to, slot }) => (slot === inSlot ? shares[SERVERS.indexOf(to)] : share));
 }
 
 /** Only `open` has this frame. */
@@ -173,10 +173,10 @@ function tellSupplier(endpoint: Endpoint, inSlot: number, deviationWh: bigint | 
 
 /** Well-formed lies, the same to everyone, so that only the commitments can show them. */
 function claiming(stage: Stage, claims: Target[]): (endpoint: Endpoint) => void {
-  const parts = claims.map((claim) => split(stage, encoded(stage, claim)));
+  const shares = claims.map((claim) => split(stage, encoded(stage, claim)));
   return (endpoint) => {
     claims.forEach(({ slot, deviationWh }, index) => {
-      sendShares(endpoint, slot, parts[index]!);
+      sendShares(endpoint, slot, shares[index]!);
       tellSupplier(endpoint, slot, BigInt(deviationWh));
     });
     // Under fhipe its flags come from its ciphertexts, so its bill is still what the home computes.

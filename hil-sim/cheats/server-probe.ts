@@ -21,8 +21,8 @@ export function probe(engine: Engine, channel: Channel, servers: MarketSettings[
   };
 
   let [rounds, spoilt] = [0, false];
-  engine.input = async (parts, width) => {
-    const inputs = await input(parts, width);
+  engine.input = async (shares, width) => {
+    const inputs = await input(shares, width);
     if (!replicated) spoil(field.toBytes(inputs.values[1]!));
     spoilt = true;
     return inputs;

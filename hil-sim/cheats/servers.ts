@@ -67,9 +67,9 @@ export const serverCheats: Cheats<"server"> = {
       noticed: ["homes-excluded", "zone-withheld"],
       ...inEachAttempt(stage, slot, (engine) => {
         const input = engine.input.bind(engine);
-        engine.input = (parts, width) =>
+        engine.input = (shares, width) =>
           input(
-            parts.map((part, i) => (denied.has(i) ? undefined : part)),
+            shares.map((share, i) => (denied.has(i) ? undefined : share)),
             width,
           );
       }),

@@ -28,8 +28,11 @@ export function stateFalsely(stage: Stage, household: number, traded: Traded, ex
     const amount = tradedOnBill(stage, household, firstSlot, supplier, traded) + extra;
     return sharingFor(stage.settings).split(fromIntegers([amount]), secureRandom);
   };
-  let parts: Uint8Array[] | undefined;
-  rewriteSends(stage.simulation.households[household - 1]!.home.endpoint, "statement", (share, { to, slot, part }) =>
-    slot === firstSlot ? (parts ??= statement(part))[SERVERS.indexOf(to)] : share,
+  let shares: Uint8Array[] | undefined;
+  rewriteSends(
+    stage.simulation.households[household - 1]!.home.endpoint,
+    "statement",
+    (share, { to, slot, part: supplier }) =>
+      slot === firstSlot ? (shares ??= statement(supplier))[SERVERS.indexOf(to)] : share,
   );
 }

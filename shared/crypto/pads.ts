@@ -2,7 +2,7 @@
 import type { Primitives } from "./primitives.js";
 
 export const PAD_BYTES = 16;
-/** A slot has two pads: import and export for a meter, role and bid for a home. */
+/** A slot has two pads: import and export for a meter, side and bid for a home. */
 export const SLOT_PAD_BYTES = 2 * PAD_BYTES;
 
 /** One device's pads for the slots from `firstSlot` up to, but without, `endSlot`. */

@@ -1,4 +1,4 @@
-// A bill is linear in the masked role d, so a home that masked anything but 0 or 1 could pay itself any amount. The
+// A bill is linear in the masked side d, so a home that masked anything but 0 or 1 could pay itself any amount. The
 // authority therefore tags both allowed values for each slot, and the market takes a bid only with its value's tag.
 import { createCipheriv } from "node:crypto";
 import { RING_BYTES, ringToBytes } from "../encoding/ring.js";
@@ -9,7 +9,7 @@ export const SIDE_TAG_BYTES = 8;
 export const SLOT_TAG_BYTES = 2 * SIDE_TAG_BYTES;
 
 /**
- * The two-block CBC-MAC of each slot and masked role, with AES in bulk. `secret` is known to the authority and the market
+ * The two-block CBC-MAC of each slot and masked side, with AES in bulk. `secret` is known to the authority and the market
  * alone; the home's key binds the tags to the pads that this home was given.
  */
 export function sideTags(

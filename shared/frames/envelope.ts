@@ -106,8 +106,8 @@ export function sealEncoded(
   const protectedBytes = encodeHeader(primitives, SEALED_HEADER_HEAD, header);
   const id = primitives.hmacSha256(keys.nonce, concatBytes([protectedBytes, plain])).subarray(0, NONCE_BYTES);
   const ciphertext = primitives.encrypt(keys.cipher, id, associatedData(primitives, protectedBytes), plain);
-  const parts = [ENCRYPT0_HEAD, primitives.encode(protectedBytes), NONCE_HEAD, id, primitives.encode(ciphertext)];
-  return { id: id, bytes: concatBytes(parts) };
+  const pieces = [ENCRYPT0_HEAD, primitives.encode(protectedBytes), NONCE_HEAD, id, primitives.encode(ciphertext)];
+  return { id: id, bytes: concatBytes(pieces) };
 }
 
 /** Takes a frame apart without any key. Nothing in the result is authentic until `openFrame` succeeds. */

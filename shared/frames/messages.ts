@@ -66,7 +66,7 @@ export const keyReportSchema = z.object({
   /** The period's slots that are in no key yet, and earlier ones that are in this one. */
   gaps: z.array(z.object({ household: count, unbilled: idSet, late: idSet })),
 });
-export const auditPartSchema = z.object({ attempt: count, missing: idSet, part: bytes().nullable() });
+export const auditShareSchema = z.object({ attempt: count, missing: idSet, part: bytes().nullable() });
 
 export const messages = {
   enrolment: from(["authority"], z.array(memberSchema)),
@@ -135,7 +135,7 @@ export const messages = {
   "key-report": from(["authority"], keyReportSchema.nullable()),
   /** Households to audit besides the customers of the supplier in `part`. */
   "audit-request": from(["grid"], idSet),
-  audit: from(["server"], auditPartSchema),
+  audit: from(["server"], auditShareSchema),
   done: from(["supplier", "grid"], z.null()),
   settlement: from(["grid"], bytes()),
 };

@@ -80,7 +80,7 @@ const publications = {
   /** The market's last word on a slot. It carries the grid operator's and the servers' own signed frames. */
   bulletin: z.object({ ...marketFigures, fees: bytes(), totals: z.array(bytes()).length(3).nullable() }),
   settlement: settlementSchema,
-  /** A server's word that it cannot give this supplier its part of the slot's flags. */
+  /** A server's word that it cannot give this supplier its share of the slot's flags. */
   waiver: z.object({ supplier: count }),
 };
 

@@ -18,12 +18,12 @@ const inputBytes = (component: number, width: number): number =>
 /** A server's two components of a home's input, as they were sent and as values. Undefined if malformed. */
 export function readInput(
   server: number,
-  part: Uint8Array,
+  share: Uint8Array,
   width: number,
 ): { sent: Uint8Array[]; values: FieldVector[] } | undefined {
   const split = inputBytes(server, width);
-  if (part.length !== split + inputBytes(next(server), width)) return undefined;
-  const sent = [part.subarray(0, split), part.subarray(split)];
+  if (share.length !== split + inputBytes(next(server), width)) return undefined;
+  const sent = [share.subarray(0, split), share.subarray(split)];
   const values = sent.map((bytes, i) =>
     (server + i) % 3 === 2 ? field.fromBytes(bytes, width) : field.elementStream(bytes)(width),
   );
@@ -44,18 +44,18 @@ export const replicatedSharing: SharingScheme = {
     return components.map((component, server) => concatBytes([component, components[next(server)]!]));
   },
 
-  // A part is the digests of all three components, then the server's own two. Two servers that give the same digests
-  // include an honest one, so any two honest parts are enough and a cheat can neither alter nor block the result.
-  combine(parts, count) {
+  // A share is the digests of all three components, then the server's own two. Two servers that give the same digests
+  // include an honest one, so any two honest shares are enough and a cheat can neither alter nor block the result.
+  combine(shares, count) {
     const head = 3 * DIGEST_BYTES;
     const size = SEED_BYTES + count * field.ELEMENT_BYTES;
-    const whole = parts.filter((part): part is Uint8Array => part?.length === head + 2 * size);
+    const whole = shares.filter((share): share is Uint8Array => share?.length === head + 2 * size);
     const digests = whole
-      .map((part) => part.subarray(0, head))
+      .map((share) => share.subarray(0, head))
       .find((candidate, i, all) => all.some((other, j) => j > i && equalBytes(candidate, other)));
     if (!digests) return undefined;
 
-    const offered = whole.flatMap((part) => [part.subarray(head, head + size), part.subarray(head + size)]);
+    const offered = whole.flatMap((share) => [share.subarray(head, head + size), share.subarray(head + size)]);
     const offeredDigests = offered.map(componentDigest);
     const components = [0, 1, 2].flatMap((component) => {
       const wanted = digests.subarray(component * DIGEST_BYTES, (component + 1) * DIGEST_BYTES);

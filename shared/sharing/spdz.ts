@@ -24,12 +24,12 @@ export interface InputShare {
   key: FieldVector;
 }
 
-/** Undefined if the part is malformed. */
-export function readInputPart(part: Uint8Array, server: number, width: number): InputShare | undefined {
+/** Undefined if the share is malformed. */
+export function readInputShare(sent: Uint8Array, server: number, width: number): InputShare | undefined {
   const length = inputLength(width);
   let share: FieldVector | undefined;
-  if (server === SERVER_WITH_REMAINDER) share = field.fromBytes(part, length);
-  else if (part.length === SEED_BYTES) share = field.elementStream(part)(length);
+  if (server === SERVER_WITH_REMAINDER) share = field.fromBytes(sent, length);
+  else if (sent.length === SEED_BYTES) share = field.elementStream(sent)(length);
   return (
     share && {
       padded: field.slice(share, 0, width + 1),
@@ -56,13 +56,13 @@ export const outputCommitment = (server: number, salt: Uint8Array, paddedShare: 
 export const outputWeights = (seed: Uint8Array, count: number): FieldVector =>
   field.concat([field.elementStream(seed)(count), field.fromIntegers([1])]);
 
-export const writeOutputPart = (proof: OutputProof, salt: Uint8Array, paddedShare: FieldVector): Uint8Array =>
+export const writeOutputShare = (proof: OutputProof, salt: Uint8Array, paddedShare: FieldVector): Uint8Array =>
   concatBytes([...proof.commitments, proof.seed, field.toBytes(proof.checksum), salt, field.toBytes(paddedShare)]);
 
-function committedShare(part: Uint8Array, server: number, count: number): FieldVector | undefined {
-  const salt = part.subarray(PROOF_BYTES, PROOF_BYTES + SEED_BYTES);
-  const share = field.fromBytes(part.subarray(PROOF_BYTES + SEED_BYTES), count + 1);
-  const commitment = part.subarray(server * COMMITMENT_BYTES, (server + 1) * COMMITMENT_BYTES);
+function committedShare(sent: Uint8Array, server: number, count: number): FieldVector | undefined {
+  const salt = sent.subarray(PROOF_BYTES, PROOF_BYTES + SEED_BYTES);
+  const share = field.fromBytes(sent.subarray(PROOF_BYTES + SEED_BYTES), count + 1);
+  const commitment = sent.subarray(server * COMMITMENT_BYTES, (server + 1) * COMMITMENT_BYTES);
   return share && equalBytes(commitment, outputCommitment(server, salt, share)) ? share : undefined;
 }
 
@@ -79,14 +79,14 @@ export const spdzSharing: SharingScheme = {
     return [...seeds, field.toBytes(remainder)];
   },
 
-  combine(parts, count) {
-    const all = [0, 1, 2].map((server) => parts[server]);
-    if (!all.every((part) => part !== undefined)) return undefined;
-    if (count === 0) return all.every((part) => part.length === 0) ? field.zeros(0) : undefined;
+  combine(received, count) {
+    const all = [0, 1, 2].map((server) => received[server]);
+    if (!all.every((sent) => sent !== undefined)) return undefined;
+    if (count === 0) return all.every((sent) => sent.length === 0) ? field.zeros(0) : undefined;
 
     const proof = all[0]!.subarray(0, PROOF_BYTES);
-    if (!all.every((part) => equalBytes(part.subarray(0, PROOF_BYTES), proof))) return undefined;
-    const shares = all.map((part, server) => committedShare(part, server, count));
+    if (!all.every((sent) => equalBytes(sent.subarray(0, PROOF_BYTES), proof))) return undefined;
+    const shares = all.map((sent, server) => committedShare(sent, server, count));
     if (!shares.every((share) => share !== undefined)) return undefined;
 
     const padded = shares.reduce((sum, share) => field.add(sum, share));

@@ -37,8 +37,8 @@ export const GROUPS = {
   gaps: [
     { sources: ["gateway/roles/grid/allowance.ts"], tests: ["test/gateway/roles/grid/"] },
     {
-      sources: ["gateway/roles/server/flag-parts.ts", "shared/frames/waivers.ts"],
-      tests: [...serverTests("flag-parts"), "test/gateway/roles/supplier/waivers.test.ts"],
+      sources: ["gateway/roles/server/flag-shares.ts", "shared/frames/waivers.ts"],
+      tests: [...serverTests("flag-shares"), "test/gateway/roles/supplier/waivers.test.ts"],
     },
   ],
   supplier: [

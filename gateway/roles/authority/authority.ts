@@ -50,7 +50,7 @@ export class Authority extends GatewayRole {
   private readonly bidChecks = new BidChecks(this, this.vault, this.fence);
   private readonly release = new KeyRelease(this, this.vault, this.fence, this.released, this.bulletinChecks);
   private readonly tagSecret = this.secretWith(MARKET, "role-tags");
-  /** A revoked key that came back would make its old role tags and bids count under new pads. */
+  /** A revoked key that came back would make its old side tags and bids count under new pads. */
   private readonly revoked = this.store.table("revoked_keys", ["key"], z.null());
   private grantedUntil = 0;
 

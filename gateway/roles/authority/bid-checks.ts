@@ -95,8 +95,8 @@ export class BidChecks {
       this.keys.delete([household, period]);
       return stored;
     });
-    const slots = own.reduce((total, part) => total + part.slots, 0);
+    const slots = own.reduce((total, inPeriod) => total + inPeriod.slots, 0);
     if (own.length < periods.length || slots < this.role.market.settings.minSlots) return null;
-    return equalBytes(key, bidKeyDigest(sum(own.map((part) => part.key))));
+    return equalBytes(key, bidKeyDigest(sum(own.map((inPeriod) => inPeriod.key))));
   }
 }

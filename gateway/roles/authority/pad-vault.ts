@@ -120,7 +120,7 @@ export class PadVault {
 const expand = (book: PadBook): Uint8Array =>
   book.derived ? chachaStream(book.material, (book.endSlot - book.firstSlot) * SLOT_PAD_BYTES) : book.material;
 
-/** Each slot's masked role for a consumer, then for a producer. */
+/** Each slot's masked side for a consumer, then for a producer. */
 export function allowedSides(homeBook: PadBook): { slot: number; maskedRole: bigint }[] {
   const pads = expand(homeBook);
   return range(homeBook.firstSlot, homeBook.endSlot).flatMap((slot, index) => {

@@ -36,7 +36,7 @@ export function allowanceFor(
       const eachMwh = ruleFor(settings).gapBounds(bulletin, settings, settings.limitWh)[gap];
       return { slot, allowance: BigInt(times.length) * eachMwh * magnitude(bulletin.prices.trading) };
     });
-  const total = (parts: Allowance["late"]): bigint => sum(parts.map(({ allowance }) => allowance));
+  const total = (slots: Allowance["late"]): bigint => sum(slots.map(({ allowance }) => allowance));
   return {
     lasting: total(bySlot(gaps.slots, "published")) + total(bySlot(gaps.waived, "waiver")),
     unbilled: total(bySlot(gaps.unbilled, "householdSlot")),

@@ -5,7 +5,7 @@ import { toIntegers } from "../../../shared/crypto/field.js";
 import { AUTHORITY, MARKET, numberOf, SERVERS, supplierAddress } from "../../../shared/market/address.js";
 import { storedIf, type Handlers, type Outcome } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
-import { auditPartSchema, capitalSchema, keyReportSchema, type Body } from "../../../shared/frames/messages.js";
+import { auditShareSchema, capitalSchema, keyReportSchema, type Body } from "../../../shared/frames/messages.js";
 import { settlementSchema, type Settlement, type Bulletin } from "../../../shared/frames/publications.js";
 import { provenWaivers } from "../../../shared/frames/waivers.js";
 import { count, idSet, ring } from "../../../shared/encoding/wire.js";
@@ -39,10 +39,10 @@ export class GridOperator extends GatewayRole {
   private readonly keyReports = this.store.table("key_reports", ["period", "supplier"], keyReportSchema.nullable());
   /** By the period that they are handed on to. */
   private readonly arrears = this.store.table("arrears", ["period"], arrearsSchema);
-  private readonly auditParts = this.store.table(
+  private readonly auditShares = this.store.table(
     "audit_parts",
     ["period", "supplier", "attempt", "server"],
-    auditPartSchema,
+    auditShareSchema,
   );
   private readonly audits = this.store.table("audits", ["period", "supplier"], auditResultSchema);
   private readonly waitingUntil = this.store.table("waiting_until", ["period"], count);
@@ -69,7 +69,7 @@ export class GridOperator extends GatewayRole {
         return "stored";
       },
       "key-report": ({ slot, part: supplier }, report) => storedIf(this.beginAudit(slot, supplier, report)),
-      audit: (header, part) => this.takeAuditPart(header, part),
+      audit: (header, share) => this.takeAuditShare(header, share),
       abandoned: ({ from, slot, part: supplier }) => {
         this.recordIncident({
           kind: "audit-abandoned",
@@ -123,13 +123,13 @@ export class GridOperator extends GatewayRole {
     this.feesUntil.put([0], period.endSlot);
   }
 
-  private takeAuditPart({ from, slot: period, part: supplier }: Header, body: Body<"audit">): Outcome {
+  private takeAuditShare({ from, slot: period, part: supplier }: Header, body: Body<"audit">): Outcome {
     const attempt = [period, supplier, body.attempt];
-    if (this.audits.has([period, supplier]) || !this.auditParts.add([...attempt, numberOf(from)], body))
+    if (this.audits.has([period, supplier]) || !this.auditShares.add([...attempt, numberOf(from)], body))
       return "duplicate";
-    const answers = [1, 2, 3].map((server) => this.auditParts.get([...attempt, server]));
-    const parts = answers.map((answer) => answer?.part ?? undefined);
-    const total = sharingFor(this.market.settings).combine(parts, 1);
+    const answers = [1, 2, 3].map((server) => this.auditShares.get([...attempt, server]));
+    const shares = answers.map((answer) => answer?.part ?? undefined);
+    const total = sharingFor(this.market.settings).combine(shares, 1);
     if (total) return this.conclude(period, supplier, { total: toIntegers(total)[0]!, missing: IdSet.EMPTY });
     if (!answers.every(Boolean)) return "stored";
     const agreed = answers.every((answer) => answer!.missing.bounds.join() === body.missing.bounds.join());
@@ -139,7 +139,7 @@ export class GridOperator extends GatewayRole {
   private conclude(period: number, supplier: number, result: AuditResult): Outcome {
     if (!this.market.keys[supplierAddress(supplier)] || !this.audits.add([period, supplier], result))
       return "duplicate";
-    this.auditParts.delete([period, supplier]);
+    this.auditShares.delete([period, supplier]);
     for (const server of SERVERS) this.endpoint.send(server, "done", period, null, supplier);
     if (this.settled.has([period])) this.revise(this.calendar.periodOf(period));
     return "stored";

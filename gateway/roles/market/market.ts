@@ -97,7 +97,7 @@ export class MarketOperator extends GatewayRole {
             kind: "flags-unproven",
             party: MARKET,
             slot,
-            detail: `${from} got parts that prove no flags`,
+            detail: `${from} got shares that prove no flags`,
           });
           return { abandoned: true };
         }),
@@ -155,7 +155,7 @@ export class MarketOperator extends GatewayRole {
     if (!isCommitment(bid.commitment)) throw new Refusal("malformed-frame", "the commitment is not a point");
     const homeKey = this.roster.deviceKey(from, slot)!;
     if (!equalBytes(bid.roleTag, sideTags(this.tagSecret, { household, key: homeKey }, [{ slot, ...bid }]))) {
-      throw new Refusal("false-role", "the masked role is neither a producer's nor a consumer's");
+      throw new Refusal("false-role", "the masked side is neither a producer's nor a consumer's");
     }
     const earlier = this.bids.get([slot, household]);
     if (earlier && this.isCurrent(earlier.homeKey, household, slot)) return "duplicate";
@@ -228,7 +228,7 @@ export class MarketOperator extends GatewayRole {
   }
 
   /**
-   * With two cheats, a supplier cannot mend a spoilt part of its flags from the others. Publishing first would let a
+   * With two cheats, a supplier cannot mend a spoilt share of its flags from the others. Publishing first would let a
    * server choose whose customers go uncharged, so the suppliers confirm before the totals count.
    */
   private queryFlags(slot: number, { attempt, present }: Published<"totals">): number[] {

@@ -43,7 +43,7 @@ export class AuditJobs implements JobType {
     return true;
   }
 
-  takeStatement({ from, slot: period, part: supplier }: Header, part: Uint8Array): Outcome {
+  takeStatement({ from, slot: period, part: supplier }: Header, share: Uint8Array): Outcome {
     const audit = this.audits.get([supplier, period]);
     if (!audit) return "early";
     if (!audit.households.has(numberOf(from))) {
@@ -54,7 +54,7 @@ export class AuditJobs implements JobType {
       return "stored";
     }
     if (audit.ended || this.runner.hasBegun(["audit", period, supplier])) return "duplicate";
-    return storedIf(this.statements.add([supplier, period, numberOf(from)], part));
+    return storedIf(this.statements.add([supplier, period, numberOf(from)], share));
   }
 
   ready([, period, supplier]: JobKey): boolean {
@@ -69,14 +69,14 @@ export class AuditJobs implements JobType {
   attempt([, period, supplier]: JobKey, attempt: number): Attempt {
     const audited = this.audits.get([supplier, period])!.households;
     const households = [...audited];
-    const parts = households.map((household) => this.statements.get([supplier, period, household]));
+    const shares = households.map((household) => this.statements.get([supplier, period, household]));
     return {
-      needs: { parts: parts.length, inputs: parts.length, products: 0, outputs: 1, saved: 0, restored: 0 },
+      needs: { dealers: shares.length, inputs: shares.length, products: 0, outputs: 1, saved: 0, restored: 0 },
       compute: async (engine, channel) => {
         channel.agree(pack(idSet, audited));
-        const result = await computeAudit(engine, parts);
+        const result = await computeAudit(engine, shares);
         const missing = IdSet.of(result.missing.map((index) => households[index]!));
-        return () => this.role.endpoint.send(GRID, "audit", period, { attempt, missing, part: result.part }, supplier);
+        return () => this.role.endpoint.send(GRID, "audit", period, { attempt, missing, part: result.share }, supplier);
       },
     };
   }

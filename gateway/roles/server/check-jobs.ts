@@ -88,12 +88,12 @@ export class CheckJobs implements JobType {
     const slots = this.role.endpoint.step(() => [...slotsOf(due)].map(describe));
     const restored = slots.reduce((total, { households }) => total + 2 * households.size, 0);
     return {
-      needs: { parts: 0, inputs: 0, products: 0, outputs: 2 * due.length, saved: 0, restored },
+      needs: { dealers: 0, inputs: 0, products: 0, outputs: 2 * due.length, saved: 0, restored },
       compute: async (engine, channel) => {
         channel.agree(pack(householdsSchema, due));
         channel.agree(Buffer.from(slots.map(({ weight }) => weight).join()));
-        const part = await computeCheck(engine, due, slots);
-        return () => this.role.endpoint.send(supplierAddress(supplier), "check", period, part, attempt);
+        const share = await computeCheck(engine, due, slots);
+        return () => this.role.endpoint.send(supplierAddress(supplier), "check", period, share, attempt);
       },
     };
   }

@@ -21,7 +21,7 @@ export interface DueHousehold {
 
 const SLOTS_PER_BATCH = 64;
 
-/** This server's part of Σ weight·deviation and Σ weight·flag, in turn, for each household that is due. */
+/** This server's share of Σ weight·deviation and Σ weight·flag, in turn, for each household that is due. */
 export async function computeCheck(engine: Engine, due: DueHousehold[], slots: SavedSlot[]): Promise<Uint8Array> {
   const indexOf = new Map(due.map(({ household }, index) => [household, index]));
   let sums: Shared | undefined;
@@ -49,22 +49,22 @@ export async function computeCheck(engine: Engine, due: DueHousehold[], slots: S
     const batchSums = linear.sumGroups(linear.gather(weighted, order), sizes);
     sums = sums ? linear.add(sums, batchSums) : batchSums;
   }
-  const [part] = await engine.output([sums!]);
-  return part!;
+  const [share] = await engine.output([sums!]);
+  return share!;
 }
 
 /**
- * This server's part of the total of the homes' statements. With any statement missing there is no total: it could not
+ * This server's share of the total of the homes' statements. With any statement missing there is no total: it could not
  * be held against the supplier's figure, and over a few homes it would give their amounts away.
  */
 export async function computeAudit(
   engine: Engine,
-  parts: readonly (Uint8Array | undefined)[],
-): Promise<{ missing: number[]; part: Uint8Array | null }> {
-  const { accepted, values } = await engine.input(parts, 1);
+  shares: readonly (Uint8Array | undefined)[],
+): Promise<{ missing: number[]; share: Uint8Array | null }> {
+  const { accepted, values } = await engine.input(shares, 1);
   const stated = new Set(accepted);
-  const missing = range(0, parts.length).filter((index) => !stated.has(index));
-  if (missing.length > 0) return { missing, part: null };
-  const [part] = await engine.output([linear.sumGroups(values, [parts.length])]);
-  return { missing, part: part! };
+  const missing = range(0, shares.length).filter((index) => !stated.has(index));
+  if (missing.length > 0) return { missing, share: null };
+  const [share] = await engine.output([linear.sumGroups(values, [shares.length])]);
+  return { missing, share: share! };
 }

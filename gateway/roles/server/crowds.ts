@@ -7,15 +7,15 @@ export interface Bidder {
   household: number;
   zone: string;
   supplier: number;
-  /** This server's part of the home's input. */
-  part: Uint8Array | undefined;
+  /** This server's share of the home's input. */
+  share: Uint8Array | undefined;
 }
 
 /** The bidders that a slot's totals leave out, by household. */
 export interface Exclusions {
   missing: IdSet;
   rejected: IdSet;
-  /** Those of either kind whose part did reach this server, so that a peer may be the cause. */
+  /** Those of either kind whose share did reach this server, so that a peer may be the cause. */
   delivered: IdSet;
   /** Zones that are withheld for their losses, with a delivered home among them. */
   shrunkZones: { zone: string; bidders: number; present: number }[];
@@ -41,7 +41,7 @@ export function crowdsOf(
   const homes = screened.passed.map((i) => bidders[i]!);
   const present = householdsOf(homes);
   const missing = householdsOf(screened.missing.map((i) => bidders[i]!));
-  const delivered = householdsOf(bidders.filter(({ part }) => part)).without(present);
+  const delivered = householdsOf(bidders.filter(({ share }) => share)).without(present);
 
   const kept = groupBy(range(0, homes.length), (i) => homes[i]!.zone);
   const all = groupBy(bidders, ({ zone }) => zone);

@@ -9,7 +9,7 @@ import * as linear from "./engine/linear.js";
 
 /** The homes that passed, and one secret for each of them in every vector. */
 export interface Screened {
-  /** Indices into the parts. Those neither here nor `missing` were rejected. */
+  /** Indices into the shares. Those neither here nor `missing` were rejected. */
   passed: number[];
   missing: number[];
   producer: Shared;
@@ -24,11 +24,11 @@ export interface Screened {
  */
 export async function screen(
   engine: Engine,
-  parts: readonly (Uint8Array | undefined)[],
+  shares: readonly (Uint8Array | undefined)[],
   limitWh: number,
 ): Promise<Screened> {
   const width = inputWidth(limitWh);
-  const { accepted, missing, values } = await engine.input(parts, width);
+  const { accepted, missing, values } = await engine.input(shares, width);
   const homes = range(0, accepted.length);
   const each = (size: number): number[] => homes.map(() => size);
   const column = (position: number): Shared =>

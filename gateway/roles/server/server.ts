@@ -10,7 +10,7 @@ import { AuditJobs } from "./audit-jobs.js";
 import { CheckJobs } from "./check-jobs.js";
 import type { EngineProvider } from "./engine/engine.js";
 import { replicatedEngines } from "./engine/replicated.js";
-import { FlagParts } from "./flag-parts.js";
+import { FlagShares } from "./flag-shares.js";
 import { JobRunner } from "./jobs.js";
 import { savedSchema, SlotJobs } from "./slot-jobs.js";
 
@@ -25,7 +25,7 @@ export class Server extends GatewayRole {
   private readonly slots: SlotJobs;
   private readonly checks: CheckJobs;
   private readonly audits: AuditJobs;
-  private readonly flagParts: FlagParts;
+  private readonly flagShares: FlagShares;
 
   constructor(context: ServerContext) {
     const engines = context.engines ?? (context.market.settings.servers === "honest-majority" && replicatedEngines);
@@ -37,13 +37,13 @@ export class Server extends GatewayRole {
       (kind) => ({ slot: this.slots, check: this.checks, audit: this.audits })[kind],
     );
     const saved = this.store.table("saved_shares", ["supplier", "slot", "attempt"], savedSchema);
-    this.flagParts = new FlagParts(
+    this.flagShares = new FlagShares(
       this,
       (supplier, slot) =>
         saved.has([supplier, slot]) ||
         this.checks.seedOf(supplier, this.calendar.periodOf(slot).firstSlot) !== undefined,
     );
-    this.slots = new SlotJobs(this, this.runner, saved, this.flagParts);
+    this.slots = new SlotJobs(this, this.runner, saved, this.flagShares);
     this.checks = new CheckJobs(this, this.runner, saved);
     this.audits = new AuditJobs(this, this.runner);
   }
@@ -61,12 +61,12 @@ export class Server extends GatewayRole {
     return {
       ...this.slots.handlers(),
       round: (header, message) => this.runner.takeRound(header, message),
-      "flags-request": (header) => this.flagParts.answer(header),
+      "flags-request": (header) => this.flagShares.answer(header),
       "check-request": (header, request) => this.closePeriod(header, request),
       "audit-request": (header, billed) => storedIf(this.audits.open(header.part, this.periodNamedBy(header), billed)),
-      statement: (header, part) => this.audits.takeStatement(header, part),
-      done: ({ from, slot, part }) =>
-        storedIf(from === GRID ? this.audits.finish(part, slot) : this.checks.finish(numberOf(from), slot)),
+      statement: (header, share) => this.audits.takeStatement(header, share),
+      done: ({ from, slot, part: supplier }) =>
+        storedIf(from === GRID ? this.audits.finish(supplier, slot) : this.checks.finish(numberOf(from), slot)),
     };
   }
 
@@ -89,7 +89,7 @@ export class Server extends GatewayRole {
     const inOrder = isFirst || this.checks.seedOf(supplier, this.calendar.periodOf(period.firstSlot - 1).firstSlot);
     if (!inOrder || !this.hasAllBulletins(period)) return "early";
     this.checks.open(supplier, period, seed);
-    this.flagParts.dropBefore(supplier, period);
+    this.flagShares.dropBefore(supplier, period);
     return "stored";
   }
 }

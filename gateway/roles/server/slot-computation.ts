@@ -20,7 +20,7 @@ export interface SlotResult {
     households: IdSet;
     /** Their deviations, then their flags, for the check when the period closes. */
     saved: Uint8Array;
-    /** Under `mpc`, this server's part of their flags. */
+    /** Under `mpc`, this server's share of their flags. */
     flags: Uint8Array | undefined;
   }[];
 }
@@ -33,7 +33,7 @@ export function slotNeeds(bidders: number, settings: Settings): Needs {
   const width = inputWidth(settings.limitWh);
   const outputs = settings.compare === "mpc" ? bidders : 0;
   return {
-    parts: bidders,
+    dealers: bidders,
     inputs: bidders * width,
     products: bidders * (width + 3),
     outputs,
@@ -55,7 +55,7 @@ export async function computeSlot(
 ): Promise<SlotResult> {
   const screened = await screen(
     engine,
-    bidders.map((bidder) => bidder.part),
+    bidders.map((bidder) => bidder.share),
     settings.limitWh,
   );
   const { present, zones, exclusions } = crowdsOf(bidders, screened, settings.minCrowd);
@@ -67,7 +67,7 @@ export async function computeSlot(
 
   const customers = [...groupBy(positions, (i) => homes[i]!.supplier)];
   const theirFlags = customers.map(([, indices]) => linear.gather(flags, indices));
-  const parts = settings.compare === "mpc" ? await engine.output(theirFlags) : [];
+  const shares = settings.compare === "mpc" ? await engine.output(theirFlags) : [];
   const saved = await engine.save(
     customers.map(([, indices], i) => linear.concat([linear.gather(screened.deviation, indices), theirFlags[i]!])),
     memo,
@@ -78,7 +78,7 @@ export async function computeSlot(
       supplier,
       households: IdSet.of(indices.map((home) => homes[home]!.household)),
       saved: saved[i]!,
-      flags: parts[i],
+      flags: shares[i],
     })),
   };
 }

@@ -15,7 +15,7 @@ import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import { Abort, type Channel, type Memo } from "./engine/engine.js";
 import { ExclusionLog } from "./exclusion-log.js";
-import type { FlagParts } from "./flag-parts.js";
+import type { FlagShares } from "./flag-shares.js";
 import type { Attempt, JobKey, JobRunner, JobType } from "./jobs.js";
 import { computeSlot, slotNeeds, type FixAcrossAttempts } from "./slot-computation.js";
 import { type Bidder } from "./crowds.js";
@@ -38,7 +38,7 @@ export class SlotJobs implements JobType {
     private readonly role: GatewayRole,
     private readonly runner: JobRunner,
     private readonly saved: SavedShares,
-    private readonly flagParts: FlagParts,
+    private readonly flagShares: FlagShares,
   ) {
     this.bidders = role.store.table("bidders", ["slot"], idSet);
     this.shares = role.store.table("shares", ["slot", "household"], bytes());
@@ -56,7 +56,7 @@ export class SlotJobs implements JobType {
         this.runner.add(jobOf(slot));
         return storedIf(this.bidders.add([slot], bidders));
       },
-      shares: (header, part) => this.takeShares(header, part),
+      shares: (header, share) => this.takeShares(header, share),
     };
   }
 
@@ -75,21 +75,21 @@ export class SlotJobs implements JobType {
 
   attempt([, slot]: JobKey, attempt: number): Attempt {
     const { endpoint, market, roster } = this.role;
-    const parts = new Map(this.shares.list([slot]).map(({ id, value }) => [id, value]));
+    const shares = new Map(this.shares.list([slot]).map(({ id, value }) => [id, value]));
     const bidders = [...this.bidders.get([slot])!].map((household): Bidder => {
       const member = roster.get(household)!;
-      return { household, zone: member.zone, supplier: termAt(member, slot)!.supplier, part: parts.get(household) };
+      return { household, zone: member.zone, supplier: termAt(member, slot)!.supplier, share: shares.get(household) };
     });
     return {
       needs: slotNeeds(bidders.length, market.settings),
       compute: async (engine, channel) => {
         channel.agree(encodeCbor(bidders.map(({ household, zone, supplier }) => [household, zone, supplier])));
-        const result = await computeSlot(engine, bidders, market.settings, this.pinFor(slot, channel), this.memo);
+        const result = await computeSlot(engine, bidders, market.settings, this.fixerFor(slot, channel), this.memo);
         return () => {
           for (const { supplier, households, saved, flags } of result.suppliers) {
             this.saved.put([supplier, slot, attempt], { households, shares: saved });
             if (!flags) continue;
-            this.flagParts.keep(supplier, slot, attempt, flags);
+            this.flagShares.keep(supplier, slot, attempt, flags);
             endpoint.send(supplierAddress(supplier), "flags", slot, flags, attempt);
           }
           endpoint.send(MARKET, "totals", slot, this.role.sign("totals", slot, { ...result.totals, attempt }), attempt);
@@ -113,7 +113,7 @@ export class SlotJobs implements JobType {
     }
   }
 
-  private takeShares({ from, slot }: Header, part: Uint8Array): Outcome {
+  private takeShares({ from, slot }: Header, share: Uint8Array): Outcome {
     const household = numberOf(from);
     const bulletin = this.role.bulletins.peek([slot]);
     if (bulletin) {
@@ -123,7 +123,7 @@ export class SlotJobs implements JobType {
       const bidders = this.bidders.peek([slot]);
       if (!bidders) return "early";
       if (!bidders.has(household)) throw new Refusal("shares-without-bid", "the market has no bid from this home");
-      if (!this.runner.hasBegun(jobOf(slot))) return storedIf(this.shares.add([slot, household], part));
+      if (!this.runner.hasBegun(jobOf(slot))) return storedIf(this.shares.add([slot, household], share));
       if (this.shares.has([slot, household])) return "duplicate";
     }
     throw new Refusal("late-shares", "the slot had closed");
@@ -134,7 +134,7 @@ export class SlotJobs implements JobType {
    * deviation. With a home's help it could turn the market's direction, and get everyone's other flag. So the first homes
    * and totals that an attempt reaches are the only ones.
    */
-  private pinFor(slot: number, channel: Channel): FixAcrossAttempts {
+  private fixerFor(slot: number, channel: Channel): FixAcrossAttempts {
     return async (what, view, exclusions) => {
       if (this.ended(jobOf(slot))) throw new Abort("the attempt is over");
       this.role.endpoint.step(() => {

@@ -52,7 +52,7 @@ export class DeviationChecks {
   private readonly sums: Table<z.output<typeof sumsSchema>>;
   private readonly carried: Table<z.output<typeof spanSchema>>;
   private readonly checks: Table<Check>;
-  private readonly parts: Table<Uint8Array>;
+  private readonly shares: Table<Uint8Array>;
   private readonly openingDeadlines: Table<number>;
   /** Checks whose `bidKey` has yet to go to the authority. They are gathered, to go in one frame. */
   private readonly unsent: Table<null>;
@@ -64,7 +64,7 @@ export class DeviationChecks {
     this.checks = role.store.table("checks", ["period", "household"], checkSchema);
     this.openingDeadlines = role.store.table("opening_deadlines", ["period"], count);
     this.unsent = role.store.table("bid_checks_unsent", ["period", "household"], z.null());
-    this.parts = role.store.table("check_parts", ["period", "attempt", "server"], bytes());
+    this.shares = role.store.table("check_parts", ["period", "attempt", "server"], bytes());
   }
 
   /** Secret until the period's bills go out, so no home can make its lies cancel. */
@@ -170,7 +170,7 @@ export class DeviationChecks {
 
   handlers(): Handlers {
     return {
-      check: (header, part) => this.takePart(header, part),
+      check: (header, share) => this.takeShare(header, share),
       opening: ({ from, slot }, opening) => {
         const awaited = this.checks.get([slot, numberOf(from)])?.opening === null;
         if (awaited) this.update(slot, numberOf(from), { opening });
@@ -194,12 +194,12 @@ export class DeviationChecks {
     };
   }
 
-  private takePart({ from, slot: period, part: attempt }: Header, part: Uint8Array): Outcome {
+  private takeShare({ from, slot: period, part: attempt }: Header, share: Uint8Array): Outcome {
     const checks = this.checks.list([period]);
-    if (checks[0]?.value.answer !== null || !this.parts.add([period, attempt, numberOf(from)], part))
+    if (checks[0]?.value.answer !== null || !this.shares.add([period, attempt, numberOf(from)], share))
       return "duplicate";
-    const parts = [1, 2, 3].map((server) => this.parts.get([period, attempt, server]));
-    const combined = sharingFor(this.role.market.settings).combine(parts, 2 * checks.length);
+    const shares = [1, 2, 3].map((server) => this.shares.get([period, attempt, server]));
+    const combined = sharingFor(this.role.market.settings).combine(shares, 2 * checks.length);
     const answers = combined && toIntegers(combined);
     if (answers) {
       checks.forEach(({ id }, i) => {
@@ -208,10 +208,10 @@ export class DeviationChecks {
           answer: { deviations: answers[2 * i]!, flags: answers[2 * i + 1]! },
         });
       });
-      this.parts.delete([period]);
+      this.shares.delete([period]);
       for (const server of SERVERS) this.role.endpoint.send(server, "done", period, null);
-    } else if (parts.every(Boolean)) {
-      const detail = "the servers' parts prove no result";
+    } else if (shares.every(Boolean)) {
+      const detail = "the servers' shares prove no result";
       this.role.recordIncident({ kind: "check-unproven", party: this.role.self, slot: period, detail });
       for (const { id } of checks) this.update(period, id, { status: "aborted" });
     }
@@ -237,23 +237,23 @@ export class DeviationChecks {
 
   private judge(period: number, household: number, { periods, slots, opening, answer }: Check): Partial<Check> {
     const sums = periods.flatMap((within) => this.sums.get([household, within]) ?? []);
-    if (!opening || !answer || sums.reduce((total, part) => total + part.slots, 0) < slots) return {};
+    if (!opening || !answer || sums.reduce((total, inPeriod) => total + inPeriod.slots, 0) < slots) return {};
     for (const within of periods) this.sums.delete([household, within]);
 
-    const commitment = sums.map((part) => part.commitment).reduce(addCommitments);
+    const commitment = sums.map((inPeriod) => inPeriod.commitment).reduce(addCommitments);
     if (!opens(commitment, answer.deviations, opening)) {
       const detail = "the deviations that it shared are not its readings minus its bids";
       this.role.recordIncident({ kind: "deviations-differ", party: homeAddress(household), slot: period, detail });
       return { status: "deviations-differ" };
     }
-    if (!sums.some((part) => part.waived) && sum(sums.map((part) => part.flags)) !== answer.flags) {
-      const party = (sums.some((part) => part.meterFault) ? meterAddress : homeAddress)(household);
+    if (!sums.some((inPeriod) => inPeriod.waived) && sum(sums.map((inPeriod) => inPeriod.flags)) !== answer.flags) {
+      const party = (sums.some((inPeriod) => inPeriod.meterFault) ? meterAddress : homeAddress)(household);
       const detail = "its comparisons do not match the deviations that were shared";
       this.role.recordIncident({ kind: "flags-differ", party, slot: period, detail });
       return { status: "flags-differ" };
     }
-    const masked = sums.map((part) => part.masked);
-    if (!masked.every((part) => part !== null)) return { status: "passed" };
+    const masked = sums.map((inPeriod) => inPeriod.masked);
+    if (!masked.every((inPeriod) => inPeriod !== null)) return { status: "passed" };
     this.unsent.put([period, household], null);
     return { bidKey: bidKeyDigest(sum(masked) - answer.deviations) };
   }

@@ -45,13 +45,13 @@ export const toldFlag = (tariff: Tariff, deviationWh: bigint): Flag => ({
   flagged: isFlagged(tariff, signOf(deviationWh)),
 });
 
-/** The flagged among a supplier's `present` customers, in order of household, if the servers' parts prove it. */
+/** The flagged among a supplier's `present` customers, in order of household, if the servers' shares prove it. */
 export function combineFlags(
   sharing: SharingScheme,
-  parts: (Uint8Array | undefined)[],
+  shares: (Uint8Array | undefined)[],
   present: number[],
 ): IdSet | undefined {
-  const flags = sharing.combine(parts, present.length);
+  const flags = sharing.combine(shares, present.length);
   return flags && IdSet.of(present.filter((_, index) => !isZeroAt(flags, index)));
 }
 
@@ -86,9 +86,9 @@ export class ToldFlags implements FlagSource {
   }
 }
 
-/** `mpc`: the servers each send a part of the flags of this supplier's customers. */
+/** `mpc`: the servers each send a share of the flags of this supplier's customers. */
 export class SharedFlags implements FlagSource {
-  private readonly parts: Table<Uint8Array>;
+  private readonly shares: Table<Uint8Array>;
   private readonly combined: Table<IdSet>;
 
   constructor(
@@ -96,12 +96,12 @@ export class SharedFlags implements FlagSource {
     private readonly supplier: number,
     private readonly waivers: Waivers,
   ) {
-    this.parts = role.store.table("flag_parts", ["slot", "attempt", "server"], bytes());
+    this.shares = role.store.table("flag_parts", ["slot", "attempt", "server"], bytes());
     this.combined = role.store.table("flags", ["slot"], idSet);
   }
 
-  addPart(slot: number, attempt: number, server: number, part: Uint8Array): boolean {
-    return !this.combined.has([slot]) && this.parts.add([slot, attempt, server], part);
+  addShare(slot: number, attempt: number, server: number, share: Uint8Array): boolean {
+    return !this.combined.has([slot]) && this.shares.add([slot, attempt, server], share);
   }
 
   finder(bulletin: Bulletin): (query: FlagQuery) => Flag | undefined {
@@ -121,10 +121,10 @@ export class SharedFlags implements FlagSource {
     };
   }
 
-  /** Whether an attempt's parts give flags; undefined until all three have come. */
+  /** Whether an attempt's shares give flags; undefined until all three have come. */
   prove(slot: number, attempt: number, count: number): boolean | undefined {
-    const parts = this.parts.list([slot, attempt]).map(({ value }) => value);
-    return parts.length < 3 ? undefined : sharingFor(this.role.market.settings).combine(parts, count) !== undefined;
+    const shares = this.shares.list([slot, attempt]).map(({ value }) => value);
+    return shares.length < 3 ? undefined : sharingFor(this.role.market.settings).combine(shares, count) !== undefined;
   }
 
   close(slot: number, booked: IdSet): void {
@@ -136,11 +136,11 @@ export class SharedFlags implements FlagSource {
     if (!totals) return undefined;
     const customers = this.role.roster.at(slot, this.supplier).map((member) => member.household);
     const present = customers.filter((household) => totals.present.has(household));
-    const parts = [1, 2, 3].map((server) => this.parts.get([slot, totals.attempt, server]));
-    const flagged = combineFlags(sharingFor(this.role.market.settings), parts, present);
+    const shares = [1, 2, 3].map((server) => this.shares.get([slot, totals.attempt, server]));
+    const flagged = combineFlags(sharingFor(this.role.market.settings), shares, present);
     if (!flagged) return undefined;
     this.combined.put([slot], flagged);
-    this.parts.delete([slot]);
+    this.shares.delete([slot]);
     return flagged;
   }
 }

@@ -20,7 +20,7 @@ export interface FlaggedCustomer {
 const flaggedSchema = z.array(z.object({ zone: text, bidders: z.array(count), masked: ring }));
 const balancesSchema = z.object({ opened: z.boolean(), zones: z.array(z.object({ zone: text, balance: ring })) });
 
-/** The parts of a supplier's balance that may be opened slot by slot: zones with a crowd of flagged customers. */
+/** The zones in which a supplier's balance may be opened slot by slot: those with a crowd of flagged customers. */
 export class SlotBalances {
   private readonly collecting: Table<z.output<typeof flaggedSchema>>;
   private readonly balances: Table<z.output<typeof balancesSchema>>;

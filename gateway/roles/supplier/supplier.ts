@@ -148,9 +148,9 @@ export class Supplier extends GatewayRole {
         bookkeeper.touch(header.slot);
         return this.books.waivers.take(header, frame);
       },
-      flags: ({ from, slot, part: attempt }, part) => {
+      flags: ({ from, slot, part: attempt }, share) => {
         bookkeeper.touch(slot);
-        return storedIf(flags.addPart(slot, attempt, numberOf(from), part));
+        return storedIf(flags.addShare(slot, attempt, numberOf(from), share));
       },
     };
   }

@@ -5,9 +5,9 @@ import { secureRandom } from "../../../shared/crypto/symmetric.js";
 import {
   outputCommitment,
   outputWeights,
-  readInputPart,
+  readInputShare,
   spdzSharing,
-  writeOutputPart,
+  writeOutputShare,
 } from "../../../shared/sharing/spdz.js";
 
 const total = (vectors) => vectors.reduce((sum, vector) => field.add(sum, vector));
@@ -18,7 +18,7 @@ test("the parts of an input sum to its values, a pad, their tags and the key, at
       const values = field.fromIntegers(integers);
       const parts = spdzSharing.split(values, secureRandom);
       expect(parts.map((part) => part.length)).toEqual([32, 32, 12 * (2 * integers.length + 3)]);
-      const shares = parts.map((part, server) => readInputPart(part, server, integers.length));
+      const shares = parts.map((part, server) => readInputShare(part, server, integers.length));
       const [padded, tags, key] = ["padded", "tags", "key"].map((name) => total(shares.map((share) => share[name])));
       expect(field.slice(padded, 0, integers.length)).toEqual(values);
       expect(tags).toEqual(field.multiply(padded, key));
@@ -28,9 +28,9 @@ test("the parts of an input sum to its values, a pad, their tags and the key, at
 
 test("a part of the wrong length is malformed", () => {
   const parts = spdzSharing.split(field.zeros(2), secureRandom);
-  expect(readInputPart(parts[2], 2, 3)).toBeUndefined();
-  expect(readInputPart(parts[2], 0, 2)).toBeUndefined();
-  expect(readInputPart(parts[0], 2, 2)).toBeUndefined();
+  expect(readInputShare(parts[2], 2, 3)).toBeUndefined();
+  expect(readInputShare(parts[2], 0, 2)).toBeUndefined();
+  expect(readInputShare(parts[0], 2, 2)).toBeUndefined();
 });
 
 /** The parts for the output [5, 7], from servers that commit to their true shares plus `errors`. */
@@ -44,7 +44,7 @@ function outputParts(errors = [0, 0, 0]) {
   const [salt, seed] = [secureRandom(32), secureRandom(32)];
   const commitments = claimed.map((share, server) => outputCommitment(server, salt, share));
   const checksum = field.dot(total(shares), outputWeights(seed, 2));
-  return claimed.map((share) => writeOutputPart({ commitments, seed, checksum }, salt, share));
+  return claimed.map((share) => writeOutputShare({ commitments, seed, checksum }, salt, share));
 }
 
 test("an output needs all three parts, in order, and the right count", () => {

@@ -49,15 +49,15 @@ export interface Inputs {
  * time. Any call may reject with `Abort`. Vectors may be empty.
  */
 export interface Engine {
-  /** Takes in homes' parts from `SharingScheme.split`; undefined where this server got none. */
-  input(parts: readonly (Uint8Array | undefined)[], width: number): Promise<Inputs>;
+  /** Takes in homes' shares from `SharingScheme.split`; undefined where this server got none. */
+  input(shares: readonly (Uint8Array | undefined)[], width: number): Promise<Inputs>;
   /** Public random elements that no server could know before everything so far was fixed. */
   coins(count: number): Promise<FieldVector>;
   /** Multiplies element by element, then sums each run of consecutive products. */
   sumsOfProducts(x: Shared, y: Shared, groupSizes: readonly number[]): Promise<Shared>;
   /** Checks everything so far, then shows the secrets to the servers. */
   open(x: Shared): Promise<FieldVector>;
-  /** Checks everything so far, then gives this server's part of each vector for `SharingScheme.combine`. */
+  /** Checks everything so far, then gives this server's share of each vector for `SharingScheme.combine`. */
   output(vectors: readonly Shared[]): Promise<Uint8Array[]>;
   /**
    * Each vector in a form to store until the period closes. It must outlive restarts and aborted attempts.
@@ -70,8 +70,8 @@ export interface Engine {
 
 /** Upper bounds on what one attempt will ask for, in field elements, for an engine that prepares ahead. */
 export interface Needs {
-  /** Calls of `input` take this many parts, and this many secrets in all. */
-  parts: number;
+  /** Calls of `input` take shares from this many homes, and this many secrets in all. */
+  dealers: number;
   inputs: number;
   products: number;
   outputs: number;

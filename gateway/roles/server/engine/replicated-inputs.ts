@@ -14,12 +14,12 @@ const [AGREES, DISAGREES, MISSING] = [0, 1, 2];
  */
 export async function agreeOnInputs(
   channel: Channel,
-  parts: readonly (Uint8Array | undefined)[],
+  shares: readonly (Uint8Array | undefined)[],
   width: number,
 ): Promise<Inputs> {
-  const inputs = parts.map((part) => part && readInput(channel.self, part, width));
+  const inputs = shares.map((share) => share && readInput(channel.self, share, width));
   const digests = [0, 1].map((component) => {
-    const all = Buffer.alloc(parts.length * DIGEST_BYTES);
+    const all = Buffer.alloc(shares.length * DIGEST_BYTES);
     inputs.forEach((input, i) => input && all.set(digest(input.sent[component]!), i * DIGEST_BYTES));
     return all;
   });
@@ -28,8 +28,8 @@ export async function agreeOnInputs(
   if (holders.some((peer) => theirs[peer]!.length !== digests[0]!.length))
     throw new Abort("a server's digests are malformed");
 
-  const verdicts = Uint8Array.from(parts, (part, i) => {
-    if (!part) return MISSING;
+  const verdicts = Uint8Array.from(shares, (share, i) => {
+    if (!share) return MISSING;
     const [start, end] = [i * DIGEST_BYTES, (i + 1) * DIGEST_BYTES];
     const same = holders.every(
       (peer, component) => digests[component]!.compare(theirs[peer]!, start, end, start, end) === 0,
@@ -37,15 +37,15 @@ export async function agreeOnInputs(
     return inputs[i] && same ? AGREES : DISAGREES;
   });
   const others = await channel.exchange(() => verdicts);
-  if (holders.some((peer) => others[peer]!.length !== parts.length))
+  if (holders.some((peer) => others[peer]!.length !== shares.length))
     throw new Abort("a server's verdicts are malformed");
   const pooled = verdicts.map((verdict, i) => Math.max(verdict, ...holders.map((peer) => others[peer]![i]!)));
   channel.agree(pooled);
 
-  const accepted = range(0, parts.length).filter((i) => pooled[i] === AGREES);
+  const accepted = range(0, shares.length).filter((i) => pooled[i] === AGREES);
   return {
     accepted,
-    missing: range(0, parts.length).filter((i) => pooled[i] === MISSING),
+    missing: range(0, shares.length).filter((i) => pooled[i] === MISSING),
     values: [0, 1].map((component) => field.concat(accepted.map((i) => inputs[i]!.values[component]!))),
   };
 }

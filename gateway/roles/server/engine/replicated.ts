@@ -43,8 +43,8 @@ class ReplicatedEngine implements Engine {
     this.tagKey = this.random(1);
   }
 
-  async input(parts: readonly (Uint8Array | undefined)[], width: number): Promise<Inputs> {
-    const { accepted, missing, values } = await agreeOnInputs(this.channel, parts, width);
+  async input(shares: readonly (Uint8Array | undefined)[], width: number): Promise<Inputs> {
+    const { accepted, missing, values } = await agreeOnInputs(this.channel, shares, width);
     const tagged = [...values, ...(await this.reshare(crossTerms(values, this.tagKey)))];
     this.unchecked.push(tagged);
     return { accepted, missing, values: tagged };
@@ -124,7 +124,7 @@ class ReplicatedEngine implements Engine {
 
   /**
    * Opens what a cheat must not know while it can still add an error. Without the empty round it could hold back its
-   * part of a product from one peer, learn the value from the other, and then send whatever part makes it zero.
+   * share of a product from one peer, learn the value from the other, and then send whatever share makes it zero.
    */
   private async revealOnceFixed(x: Pair): Promise<FieldVector> {
     await this.channel.exchange(() => NOTHING);

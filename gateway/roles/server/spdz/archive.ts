@@ -18,7 +18,7 @@ const HEADER_BYTES = 1 + ATTEMPT_BYTES;
 export const archiveKeyShare = (keys: SecretKeys, marketId: string): FieldVector =>
   field.elementStream(digest("hushmeter/1/spdz archive key", marketId, keys.seal))(1);
 
-/** A restored vector is [values, tags, values]: the third part only marks it, through any linear map, as such. */
+/** A restored vector is [values, tags, values]: the third vector only marks it, through any linear map, as such. */
 const isRestored = (x: Shared): boolean => x.length === 3;
 
 /**
@@ -73,8 +73,8 @@ export class Archive {
   async underMac(vectors: readonly Shared[]): Promise<readonly Shared[]> {
     const restored = vectors.filter(isRestored);
     if (restored.length === 0) return vectors;
-    const withPad = (part: number): FieldVector =>
-      field.concat([...restored.map((x) => x[part]!), field.slice(this.padAndTag, part, part + 1)]);
+    const withPad = (which: number): FieldVector =>
+      field.concat([...restored.map((x) => x[which]!), field.slice(this.padAndTag, which, which + 1)]);
     const tagged = { padded: withPad(0), tags: withPad(1), keys: this.keyShare };
     const { padded, intact } = await this.arithmetic.admit(tagged, field.lengthOf(tagged.padded));
     if (!intact[0]) throw new Abort("a saved vector was altered");

@@ -6,7 +6,7 @@ import { Archive } from "./archive.js";
 import { Arithmetic } from "./arithmetic.js";
 import { takeInputs } from "./inputs.js";
 import type { Lot } from "./lot.js";
-import { makeOutputParts } from "./outputs.js";
+import { makeOutputShares } from "./outputs.js";
 import { tossElements } from "./rounds.js";
 
 /** The dishonest-majority engine for one attempt, over a lot that nothing else will use. */
@@ -27,14 +27,14 @@ export function spdzEngine(channel: Channel, lot: Lot, archiveKeyShare: FieldVec
     };
 
   return {
-    input: inTurn((parts, width) => takeInputs(channel, arithmetic, parts, width)),
+    input: inTurn((shares, width) => takeInputs(channel, arithmetic, shares, width)),
     coins: inTurn((count) => tossElements(channel, count)),
     sumsOfProducts: inTurn(async (x, y, groupSizes) => {
       const [left, right] = await archive.underMac([x, y]);
       return linear.sumGroups(await arithmetic.multiply(left!, right!), groupSizes);
     }),
     open: inTurn(async (x) => arithmetic.openings.open((await archive.underMac([x]))[0]!)),
-    output: inTurn(async (vectors) => makeOutputParts(channel, arithmetic, await archive.underMac(vectors))),
+    output: inTurn(async (vectors) => makeOutputShares(channel, arithmetic, await archive.underMac(vectors))),
     save: inTurn(async (vectors, memo) => archive.save(await archive.underMac(vectors), memo)),
     restore: inTurn(async (saved) => saved.map((bytes) => archive.restore(bytes))),
   };

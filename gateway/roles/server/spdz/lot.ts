@@ -35,8 +35,8 @@ export function sizeFor(needs: Needs): Size {
   const restoredUsed = needs.restored > 0 ? needs.outputs + Math.min(4 * needs.restored, MAX_RESTORED_REUSED) : 0;
   const forKey = needs.saved > 0 ? ARCHIVE_KEY : { triples: 0, masks: 0 };
   return {
-    triples: needs.products + needs.saved + forKey.triples + 2 * (needs.parts + SPARE_CALLS),
-    masks: needs.inputs + needs.outputs + forKey.masks + restoredUsed + 4 * (needs.parts + SPARE_CALLS),
+    triples: needs.products + needs.saved + forKey.triples + 2 * (needs.dealers + SPARE_CALLS),
+    masks: needs.inputs + needs.outputs + forKey.masks + restoredUsed + 4 * (needs.dealers + SPARE_CALLS),
   };
 }
 

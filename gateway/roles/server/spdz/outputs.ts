@@ -8,7 +8,7 @@ import {
   outputCommitment,
   outputWeights,
   SEED_BYTES,
-  writeOutputPart,
+  writeOutputShare,
 } from "../../../../shared/sharing/spdz.js";
 import type { Channel, Shared } from "../engine/engine.js";
 import * as linear from "../engine/linear.js";
@@ -16,15 +16,15 @@ import type { Arithmetic } from "./arithmetic.js";
 import { broadcast, tossSeed } from "./rounds.js";
 
 /**
- * This server's part of each vector. The servers commit to their shares and only then open a padded random sum of the
+ * This server's share of each vector. The servers commit to their shares and only then open a padded random sum of the
  * vector under the MAC, so shares that match both the commitments and that sum are the true ones.
  */
-export async function makeOutputParts(
+export async function makeOutputShares(
   channel: Channel,
   arithmetic: Arithmetic,
   vectors: readonly Shared[],
 ): Promise<Uint8Array[]> {
-  const parts: Uint8Array[] = vectors.map(() => new Uint8Array(0));
+  const shares: Uint8Array[] = vectors.map(() => new Uint8Array(0));
   const outputs = [...vectors.entries()]
     .filter(([, vector]) => linear.lengthOf(vector) > 0)
     .map(([index, vector]) => ({
@@ -32,7 +32,7 @@ export async function makeOutputParts(
       padded: linear.concat([vector, arithmetic.random(1)]),
       salt: secureRandom(SEED_BYTES),
     }));
-  if (outputs.length === 0) return arithmetic.openings.check().then(() => parts);
+  if (outputs.length === 0) return arithmetic.openings.check().then(() => shares);
 
   const commitments = await broadcast(
     channel,
@@ -50,7 +50,7 @@ export async function makeOutputParts(
       seed,
       checksum: field.slice(checksums, at, at + 1),
     };
-    parts[index] = writeOutputPart(proof, salt, padded[0]!);
+    shares[index] = writeOutputShare(proof, salt, padded[0]!);
   });
-  return parts;
+  return shares;
 }

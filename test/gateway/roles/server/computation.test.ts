@@ -11,7 +11,7 @@ import { sharingFor } from "../../../../shared/sharing/select.js";
 import { runServers, startProviders } from "./three-servers.js";
 
 const SETTINGS = { limitWh: 100, minCrowd: 2, compare: "mpc" };
-const NOTHING = { parts: 0, inputs: 0, products: 0, outputs: 0, saved: 0, restored: 0 };
+const NOTHING = { dealers: 0, inputs: 0, products: 0, outputs: 0, saved: 0, restored: 0 };
 const HOMES = [
   { zone: "north", v: 200, d: true },
   { zone: "north", v: -30, d: true },
@@ -35,7 +35,7 @@ describe.each(["honest-majority", "dishonest-majority"])("%s", (servers) => {
   function runSlot(homes, tamper?) {
     const parts = homes.map((home) => home.parts ?? honest(home));
     const compute = (engine, server) => {
-      const bidders = homes.map(({ zone }, i) => ({ household: i + 1, zone, supplier: 1, part: parts[i][server] }));
+      const bidders = homes.map(({ zone }, i) => ({ household: i + 1, zone, supplier: 1, share: parts[i][server] }));
       return computeSlot(engine, bidders, SETTINGS, async () => {});
     };
     return runServers(providers, slotNeeds(homes.length, SETTINGS), compute, tamper);
@@ -52,19 +52,19 @@ describe.each(["honest-majority", "dishonest-majority"])("%s", (servers) => {
     rejected: IdSet.EMPTY,
   };
   const FLAGS = [1n, 0n, 1n, 0n, 0n, 0n];
-  const flagParts = (results) => results.map((result) => result?.suppliers[0].flags);
+  const flagShares = (results) => results.map((result) => result?.suppliers[0].flags);
 
   test("totals the zones and gives the supplier its flags", async () => {
     const results = values(await runSlot(HOMES));
     for (const { totals } of results) expect(totals).toEqual(TOTALS);
-    expect(combined(flagParts(results), 6)).toEqual(FLAGS);
-    expect(sharing.combine([flagParts(results)[0]], 6)).toBeUndefined();
+    expect(combined(flagShares(results), 6)).toEqual(FLAGS);
+    expect(sharing.combine([flagShares(results)[0]], 6)).toBeUndefined();
   });
 
   test("charges consumers when the market is under its bids", async () => {
     const results = values(await runSlot(HOMES.map((home) => ({ ...home, v: 0 - home.v }))));
     expect(results[0].totals.zones.map(({ charged }) => charged)).toEqual([1, 0]);
-    expect(combined(flagParts(results), 6)).toEqual(FLAGS);
+    expect(combined(flagShares(results), 6)).toEqual(FLAGS);
   });
 
   test("a slot without any home has no totals", async () => {
@@ -123,7 +123,7 @@ describe.each(["honest-majority", "dishonest-majority"])("%s", (servers) => {
     const parts = [3, 4].map((value) => share(fromIntegers([value])));
     const outcomes = await runServers(
       providers,
-      { ...NOTHING, parts: 2, inputs: 2, products: 2 },
+      { ...NOTHING, dealers: 2, inputs: 2, products: 2 },
       async (engine, server) => {
         const cheat = (x, now) => (server === 1 && now && (x[0][0] ^= 1), x);
         const { values: x } = await engine.input([parts[0][server], parts[1][server]], 1);
@@ -171,10 +171,10 @@ describe.each(["honest-majority", "dishonest-majority"])("%s", (servers) => {
           engine,
           parts.map((part) => part?.[server]),
         );
-      return values(await runServers(providers, { ...NOTHING, parts: 3, inputs: 3, outputs: 1 }, compute));
+      return values(await runServers(providers, { ...NOTHING, dealers: 3, inputs: 3, outputs: 1 }, compute));
     };
-    const totals = (await audit(statements)).map(({ part }) => part);
+    const totals = (await audit(statements)).map(({ share }) => share);
     expect(combined(totals, 1)).toEqual([10n ** 20n - 3n]);
-    expect(await audit([...statements, undefined])).toEqual(Array(3).fill({ missing: [2], part: null }));
+    expect(await audit([...statements, undefined])).toEqual(Array(3).fill({ missing: [2], share: null }));
   });
 });

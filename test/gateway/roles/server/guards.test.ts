@@ -20,7 +20,7 @@ test.each([
     const open = engine.open.bind(engine);
     let opened = 0;
     engine.open = (x) => (opened++, open(x));
-    const bidders = parts.map((part, i) => ({ household: i + 1, zone: "north", supplier: 1, part: part[server] }));
+    const bidders = parts.map((part, i) => ({ household: i + 1, zone: "north", supplier: 1, share: part[server] }));
     const pin = async (what) => {
       if (what === vetoed) throw new Error("veto");
     };
@@ -61,7 +61,7 @@ test("a market over its bids charges the producers that strayed, and asks for ma
     sharingFor({ servers }).split(encodeDeviation(3, producer, 10), secureRandom),
   );
   const [{ value }] = await runServers(await startProviders(servers), slotNeeds(3, SETTINGS), (engine, server) => {
-    const bidders = parts.map((part, i) => ({ household: i + 1, zone: "north", supplier: 1, part: part[server] }));
+    const bidders = parts.map((part, i) => ({ household: i + 1, zone: "north", supplier: 1, share: part[server] }));
     return computeSlot(engine, bidders, SETTINGS, async () => {});
   });
   expect([value.totals.zones[0].charged, slotNeeds(3, SETTINGS).outputs]).toEqual([2, 3]);

@@ -41,7 +41,7 @@ describe.each([
     const channels = withCheats(newChannels(), cheats, (channel) => lying(channel, change));
     const all = await outcomes(channels, (channel, self) => {
       const compute = async (engine) => {
-        const bidders = parts.map((own, i) => ({ household: i + 1, zone: "north", supplier: 1, part: own[self] }));
+        const bidders = parts.map((own, i) => ({ household: i + 1, zone: "north", supplier: 1, share: own[self] }));
         const { totals, suppliers } = await computeSlot(engine, bidders, SETTINGS, async () => {});
         const slots = suppliers.map(({ households, saved }) => ({
           slot: 0,

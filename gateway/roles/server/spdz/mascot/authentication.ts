@@ -66,6 +66,6 @@ export async function authenticate(
 
   // A peer that used different values for different bits, or with different servers, fails here.
   const weights = await tossElements(channel, count + 1);
-  await openings.open([padded, macs].map((part) => field.dot(part, weights)));
+  await openings.open([padded, macs].map((vector) => field.dot(vector, weights)));
   return linear.slice([padded, macs], 0, count);
 }

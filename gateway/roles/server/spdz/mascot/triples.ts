@@ -35,9 +35,9 @@ export async function makeBatch(channel: Channel, extension: Extension, key: Mac
 
   const openings = new Openings(channel, key.share);
   const all = await authenticate(channel, key, openings, field.concat([b, ...combined, randomElements(size.masks)]));
-  const part = (which: number): Shared => all.map((vector) => stretch(vector, which, count));
-  const triples = { b: part(0), a: part(1), c: part(2) };
-  await sacrifice(channel, openings, triples, { a: part(3), c: part(4) });
+  const candidate = (which: number): Shared => all.map((vector) => stretch(vector, which, count));
+  const triples = { b: candidate(0), a: candidate(1), c: candidate(2) };
+  await sacrifice(channel, openings, triples, { a: candidate(3), c: candidate(4) });
   return { ...triples, masks: linear.slice(all, 5 * count, 5 * count + size.masks) };
 }
 

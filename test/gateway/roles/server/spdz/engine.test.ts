@@ -5,7 +5,7 @@ import { spdzEngine } from "../../../../../gateway/roles/server/spdz/engine.js";
 import { sizeFor } from "../../../../../gateway/roles/server/spdz/lot.js";
 import * as field from "../../../../../shared/crypto/field.js";
 import { secureRandom } from "../../../../../shared/crypto/symmetric.js";
-import { readInputPart, spdzSharing } from "../../../../../shared/sharing/spdz.js";
+import { readInputShare, spdzSharing } from "../../../../../shared/sharing/spdz.js";
 import {
   addOne,
   altering,
@@ -23,7 +23,7 @@ import {
   withCheats,
 } from "./harness.js";
 
-const NEEDS = { parts: 4, inputs: 8, products: 8, outputs: 8, saved: 8, restored: 16 };
+const NEEDS = { dealers: 4, inputs: 8, products: 8, outputs: 8, saved: 8, restored: 16 };
 const archiveKeys = SERVERS.map(() => randomVector(1));
 
 const share = (...homes) => homes.map((values) => spdzSharing.split(field.fromIntegers(values), secureRandom));
@@ -144,7 +144,7 @@ describe("inputs", () => {
 
   test("no attempt opens a home's key, not even one that rejects the input, so a retry is as safe", async () => {
     const homes = share([1, 2]);
-    const key = field.toIntegers(total(SERVERS.map((self) => readInputPart(homes[0][self], self, 2).key)))[0];
+    const key = field.toIntegers(total(SERVERS.map((self) => readInputShare(homes[0][self], self, 2).key)))[0];
     const altered = [homes[0].with(2, homes[0][2].slice())];
     addOne(altered[0][2]);
 

@@ -3,7 +3,7 @@ import { Archive } from "../../../../../gateway/roles/server/spdz/archive.js";
 import { Arithmetic } from "../../../../../gateway/roles/server/spdz/arithmetic.js";
 import { covers, sizeFor } from "../../../../../gateway/roles/server/spdz/lot.js";
 import { Openings } from "../../../../../gateway/roles/server/spdz/openings.js";
-import { makeOutputParts } from "../../../../../gateway/roles/server/spdz/outputs.js";
+import { makeOutputShares } from "../../../../../gateway/roles/server/spdz/outputs.js";
 import { commitThenReveal } from "../../../../../gateway/roles/server/spdz/rounds.js";
 import { ELEMENT_BYTES } from "../../../../../shared/crypto/field.js";
 import { dealLots, NO_NEEDS, randomVector } from "./harness.js";
@@ -22,7 +22,7 @@ const [lot] = dealLots({ triples: 1, masks: 2 });
 
 test.each([
   ["a message", (channel) => commitThenReveal(channel, Uint8Array.of(1))],
-  ["an output's share", (channel) => makeOutputParts(channel, new Arithmetic(channel, lot), [lot.a])],
+  ["an output's share", (channel) => makeOutputShares(channel, new Arithmetic(channel, lot), [lot.a])],
 ])("the commitment to %s is salted afresh", async (_, commit) => {
   const channel = deadEnd();
   for (let i = 0; i < 2; i++) await expect(commit(channel)).rejects.toThrow("no peer");

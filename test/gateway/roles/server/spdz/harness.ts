@@ -8,7 +8,7 @@ import { newSecretKeys, publicKeysOf } from "../../../../../shared/crypto/identi
 import { secureRandom } from "../../../../../shared/crypto/symmetric.js";
 
 export const SERVERS = [0, 1, 2];
-export const NO_NEEDS = { parts: 0, inputs: 0, products: 0, outputs: 0, saved: 0, restored: 0 };
+export const NO_NEEDS = { dealers: 0, inputs: 0, products: 0, outputs: 0, saved: 0, restored: 0 };
 /** One cheat, and two. */
 export const COALITIONS = [[[1]], [[0, 2]]];
 

@@ -24,7 +24,7 @@ import {
 import { spoil, startWithRogues } from "./rogues.js";
 
 const { keys, market } = newMarket();
-const NEEDS = { ...NO_NEEDS, parts: 1, inputs: 2, products: 2, saved: 1 };
+const NEEDS = { ...NO_NEEDS, dealers: 1, inputs: 2, products: 2, saved: 1 };
 const until = (condition) => vi.waitUntil(condition, { timeout: 100_000, interval: 10 });
 
 function sumOfSquares(...values) {

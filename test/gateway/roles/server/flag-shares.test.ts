@@ -1,10 +1,10 @@
 import { expect, test } from "vitest";
-import { FlagParts } from "../../../../gateway/roles/server/flag-parts.js";
+import { FlagShares } from "../../../../gateway/roles/server/flag-shares.js";
 import { bareRole, periodOf, totalsOf } from "../../bare-role.js";
 
 test("a server signs a waiver only for flags that were due and that it never had", () => {
   const role = bareRole();
-  const parts = new FlagParts(role, (_, slot) => slot === 3);
+  const parts = new FlagShares(role, (_, slot) => slot === 3);
   const answer = (slot) => {
     const outcome = parts.answer({ from: "supplier-1", slot });
     return role.sent.pop()?.[0] ?? outcome;
