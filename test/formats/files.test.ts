@@ -92,7 +92,7 @@ test("a home's archived slots of version 1 open", () => {
 test("a preprocessing stock of version 1 keeps its lot", () => {
   const file = join(unpackFixture("v1", "others"), "stock.sqlite");
   // A copied stock is thrown away by design, so this one is stamped as if it had been written here.
-  const store = new Store(file);
+  const store = new Store(file, []);
   const stamp = `${readFileSync(`${file}.stamp`, "utf8")} ${statSync(`${file}.stamp`, { bigint: true }).ctimeNs}`;
   store.table("stock_facts", ["name"], z.string()).put(["stamp"], stamp);
   store.close();

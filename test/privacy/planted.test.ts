@@ -38,7 +38,8 @@ function plant(simulation, recorder) {
   watch(endpointOf(6), "shares", (part, { to }) => to === "server-2" && keepBriefly("server-1", part));
   watch(roles.get("supplier-2").endpoint, "bill", ({ amount }, { to }) => {
     const detail = `sent a bill of ${amount}`;
-    if (to === "home-7") roles.get("supplier-2").recordIncident({ kind: "note", party: to, slot: FIRST_SLOT, detail });
+    if (to === "home-7")
+      roles.get("supplier-2").recordIncident({ kind: "refused", party: to, slot: FIRST_SLOT, detail });
   });
   // A field that the market never looks at under mpc, and that is one byte longer for a producer.
   rewriteSends(endpointOf(2), "bid", (bid) => ({ ...bid, ciphertexts: secureRandom(16 + Number(used(2).bidWh > 0)) }));

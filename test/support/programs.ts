@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { test } from "vitest";
 
-export const CLI = join(import.meta.dirname, "../dist/cli.js");
+export const CLI = join(import.meta.dirname, "../../dist/cli.js");
 
 export function findProgram(name) {
   const folders = [...process.env.PATH.split(delimiter), "/usr/sbin"];
