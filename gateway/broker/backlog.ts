@@ -1,5 +1,6 @@
 import type { Socket } from "node:net";
 import type { Client } from "aedes";
+import { replaceDrainWait } from "./aedes-internals.js";
 
 const STALLED_MS = 30_000;
 const MAX_BACKLOG_BYTES = 256 * 1024 * 1024;
@@ -21,11 +22,9 @@ export function neverWaitFor(client: Client, socket: Socket): void {
     return setTimeout(check, STALLED_MS).unref();
   };
   socket.on("drain", stopWatching).once("close", stopWatching);
-  Object.assign(client, {
-    waitForDrain(done: () => void): void {
-      if (socket.writableLength > MAX_BACKLOG_BYTES) socket.destroy();
-      else watch ??= cutOffIfSilent();
-      setImmediate(done);
-    },
+  replaceDrainWait(client, (done) => {
+    if (socket.writableLength > MAX_BACKLOG_BYTES) socket.destroy();
+    else watch ??= cutOffIfSilent();
+    setImmediate(done);
   });
 }

@@ -1,4 +1,5 @@
 import type { Aedes } from "aedes";
+import { isRetainedReplay } from "./aedes-internals.js";
 
 /**
  * Aedes replays retained messages to a new subscriber slowly and reads ahead, so an old value can arrive after
@@ -12,8 +13,9 @@ export function replayNewestRetained(aedes: Aedes): void {
       if (!error && packet.retain) newest.set(packet.topic, packet.payload);
       done(error);
     });
-  aedes.authorizeForward = (_client, packet) => {
-    const isReplay = packet.retain && !(packet as { brokerId?: string | null }).brokerId;
-    return isReplay ? Object.assign(packet, { payload: newest.get(packet.topic) ?? packet.payload }) : packet;
+  const authorizeForward = aedes.authorizeForward.bind(aedes);
+  aedes.authorizeForward = (client, packet) => {
+    if (isRetainedReplay(packet)) packet.payload = newest.get(packet.topic) ?? packet.payload;
+    return authorizeForward(client, packet);
   };
 }

@@ -1,4 +1,5 @@
 import { SerialPort } from "serialport";
+import { pollBothWays } from "./serialport-internals.js";
 
 export const LINE_FORMATS = ["8N1", "7E1"] as const;
 export type LineFormat = (typeof LINE_FORMATS)[number];
@@ -88,14 +89,4 @@ export function portProblem(error: unknown): string {
   if (/lock|busy/i.test(message)) return "another program is using it";
   if (/inappropriate ioctl|is a directory/i.test(message)) return "not a serial port";
   return message.replace(/^Error:? /, "");
-}
-
-// serialport's poller watches only the event asked for last, so a waiting write would stop a waiting read and the
-// other way round. Two ends that both have much to send would then block each other for good.
-function pollBothWays(port: BindingPort | NativePort): void {
-  if (!("poller" in port)) return;
-  const poller = port.poller;
-  const poll = poller.poll.bind(poller);
-  const waiting = (event: string, flag: number): number => (poller.listenerCount(event) > 0 ? flag : 0);
-  poller.poll = (flags = 0) => poll(flags | waiting("readable", 1) | waiting("writable", 2));
 }

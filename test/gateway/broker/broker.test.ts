@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import mqtt from "mqtt";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { packetSizeWatcher } from "../../../gateway/broker/packets.js";
 import { startBroker } from "../../../gateway/broker/broker.js";
 import { MqttConnection } from "../../../shared/links/mqtt.js";
@@ -90,4 +90,18 @@ test("a value published while retained ones are still being replayed is the one 
   sender.publish(topics.at(-1), "new", { retain: true });
   await until(() => expect(seen).toHaveLength(2));
   expect(seen.at(-1)).toBe("new");
+});
+
+test("a burst of packets for one subscriber leaves in a few writes", async () => {
+  const broker = await startBroker();
+  const [reader, sender] = await Promise.all([1, 2].map(() => mqtt.connectAsync(broker.url, { reconnectPeriod: 0 })));
+  onTestFinished(() => Promise.all([reader, sender].map((client) => client.endAsync(true))).then(() => broker.close()));
+  await reader.subscribeAsync("burst");
+  const socket = [...broker["sockets"]].find(({ remotePort }) => remotePort === reader.stream.localPort);
+  const writes = [vi.spyOn(socket, "_write"), vi.spyOn(socket, "_writev")];
+  let received = 0;
+  reader.on("message", () => received++);
+  for (let sent = 0; sent < 100; sent++) sender.publish("burst", "x");
+  await until(() => expect(received).toBe(100));
+  expect(writes.flatMap((spy) => spy.mock.calls).length).toBeLessThan(10);
 });
