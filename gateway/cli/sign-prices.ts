@@ -11,8 +11,8 @@ export interface SignFlags extends TableFlags {
 }
 
 /** A publisher needs only market.json, which is public. */
-export function signPrices(file: string, flags: SignFlags): void {
+export async function signPrices(file: string, flags: SignFlags): Promise<void> {
   const market = marketFormat.read(new Folder(flags.dir).marketFile);
   const bySlot = readSlotPrices(file, market.settings.slotMinutes, tableOptions(flags));
-  printResult(signList(market, { issuedMs: Date.now(), bySlot }, readPublisherKey(flags.key, "private")));
+  printResult(await signList(market, { issuedMs: Date.now(), bySlot }, readPublisherKey(flags.key, "private")));
 }

@@ -61,11 +61,11 @@ test("an enrolment journal of version 1 gives back the bundle that a crash has l
   expect(readMeterBundle(file)).toEqual(bundle);
 });
 
-test("signed prices of version 1 open", () => {
+test("signed prices of version 1 open", async () => {
   const folder = unpackFixture("v1", "mpc");
   const site = openSite(join(folder, "operator"));
   const key = readPublisherKey(site.folder.at("publisher.pub.pem"), "public");
-  const { bySlot } = openList(site.market, readFileSync(join(folder, "prices.jws"), "utf8"), key);
+  const { bySlot } = await openList(site.market, readFileSync(join(folder, "prices.jws"), "utf8"), key);
   expect([...bySlot]).toEqual(marketData("mpc").prices.map((prices, index) => [FIRST_SLOT + index, prices]));
 });
 

@@ -46,8 +46,9 @@ export function feedPrices(
     const timeout = setTimeout(() => fetching?.abort(new Error("it did not answer in time")), FETCH_TIMEOUT_MS);
     try {
       const text = await download(feed.url, fetching.signal);
+      const list = await openList(market, text, publicKey);
       if (closed) return;
-      take(openList(market, text, publicKey));
+      take(list);
       report();
     } catch (error) {
       const { message, cause } = error as Error & { cause?: { code?: string } };

@@ -1,5 +1,6 @@
 // A price feed is a JSON Web Signature in compact form (RFC 7515), signed with Ed25519 (RFC 8037).
-import { createPrivateKey, createPublicKey, sign, verify, type KeyObject } from "node:crypto";
+import { createPrivateKey, createPublicKey, type KeyObject } from "node:crypto";
+import { CompactSign, compactVerify, errors } from "jose";
 import { z } from "zod";
 import type { Prices } from "../../../shared/billing/money.js";
 import { InputError } from "../../../shared/util/errors.js";
@@ -9,6 +10,8 @@ import { readText } from "../../../shared/node/text-file.js";
 import { formatRate, ratesSchema } from "../settings.js";
 
 const FEED_VERSION = 1;
+/** Two names for one algorithm, which is not the sender's to choose. */
+const ED25519_NAMES = ["EdDSA", "Ed25519"];
 const timeSchema = z.iso.datetime({ offset: true }).transform((text) => Date.parse(text));
 
 const payloadSchema = z.object({
@@ -64,19 +67,15 @@ export function listFromJson(market: MarketInfo, json: string): PriceList {
   return { issuedMs: result.data.issued, bySlot };
 }
 
-export function signList(market: MarketInfo, list: PriceList, privateKey: KeyObject): string {
-  const signed = ['{"alg":"EdDSA"}', listToJson(market, list)]
-    .map((part) => Buffer.from(part).toString("base64url"))
-    .join(".");
-  return `${signed}.${sign(null, Buffer.from(signed), privateKey).toString("base64url")}`;
+export function signList(market: MarketInfo, list: PriceList, privateKey: KeyObject): Promise<string> {
+  return new CompactSign(Buffer.from(listToJson(market, list))).setProtectedHeader({ alg: "EdDSA" }).sign(privateKey);
 }
 
-/** The header is covered by the signature but never read: the algorithm is not the sender's to choose. */
-export function openList(market: MarketInfo, text: string, publicKey: KeyObject): PriceList {
-  const parts = text.trim().split(".");
-  if (parts.length !== 3) throw new InputError("it is not a signed price list");
-  const [header, payload, signature] = parts as [string, string, string];
-  if (!verify(null, Buffer.from(`${header}.${payload}`), publicKey, Buffer.from(signature, "base64url")))
-    throw new InputError("its signature is not the publisher's");
-  return listFromJson(market, Buffer.from(payload, "base64url").toString());
+export async function openList(market: MarketInfo, text: string, publicKey: KeyObject): Promise<PriceList> {
+  const jws = text.trim();
+  if (jws.split(".").length !== 3) throw new InputError("it is not a signed price list");
+  const { payload } = await compactVerify(jws, publicKey, { algorithms: ED25519_NAMES }).catch((error: unknown) => {
+    throw error instanceof errors.JOSEError ? new InputError("its signature is not the publisher's") : error;
+  });
+  return listFromJson(market, Buffer.from(payload).toString());
 }

@@ -63,20 +63,20 @@ test("a feed counts only if it is the publisher's, for this market, and no older
   expect(await restartWith(signed)).toEqual([250_000n, undefined]);
   expect(await restartWith(Buffer.from(`\ufeff${signed}`, "utf16le"))).toEqual([250_000n, undefined]);
   for (const [text, problem] of [
-    [signList(market, list(1000), forger.privateKey), "not the publisher's"],
-    [signList({ ...market, id: "0".repeat(16) }, list(1000), publisher.privateKey), "another market"],
-    [signList(market, list(-3_600_000), publisher.privateKey), "older"],
-    [signList(market, list(86_400_000), publisher.privateKey), "future"],
+    [await signList(market, list(1000), forger.privateKey), "not the publisher's"],
+    [await signList({ ...market, id: "0".repeat(16) }, list(1000), publisher.privateKey), "another market"],
+    [await signList(market, list(-3_600_000), publisher.privateKey), "older"],
+    [await signList(market, list(86_400_000), publisher.privateKey), "future"],
     ["<html>", "not a signed"],
     ["x".repeat(2 ** 24 + 1), "16 MiB"],
     ["", "404"],
   ])
     expect(await restartWith(text)).toEqual([250_000n, expect.stringContaining(problem)]);
-  expect(await restartWith(signList(market, list(1000, SLOT + 1), publisher.privateKey))).toEqual([
+  expect(await restartWith(await signList(market, list(1000, SLOT + 1), publisher.privateKey))).toEqual([
     250_000n,
     undefined,
   ]);
-  expect(await restartWith(signList(market, list(2000), publisher.privateKey))).toEqual([1n, undefined]);
+  expect(await restartWith(await signList(market, list(2000), publisher.privateKey))).toEqual([1n, undefined]);
 
   saved.set("price-feed", Buffer.from(String(saved.get("price-feed")).replace('"version":1', '"version":2')));
   await expect(restartWith("")).rejects.toThrow(/price-feed.state cannot be read: it has version 2.*Upgrade Hushmeter/);
