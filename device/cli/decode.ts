@@ -93,14 +93,14 @@ function toJson({ imported, exported, timeMs }: Reading): string {
 }
 
 function toText({ imported, exported, timeMs, meterId, checked }: Reading): string {
-  const parts = [
+  const columns = [
     timeMs === null ? "no time" : isoTime(timeMs),
     `import ${exact(imported)}`,
     `export ${exact(exported)}`,
   ];
-  if (meterId !== null) parts.push(`meter ${meterId}`);
-  if (!checked) parts.push("no checksum");
-  return parts.join("  ");
+  if (meterId !== null) columns.push(`meter ${meterId}`);
+  if (!checked) columns.push("no checksum");
+  return columns.join("  ");
 }
 
 function exact(register: Register | null): string {

@@ -47,7 +47,7 @@ function isLocked(path: string): boolean {
   try {
     const { dev, ino } = statSync(path);
     const device = [(dev >> 8) & 0xfff, (dev & 0xff) | ((dev >> 12) & 0xfff00)];
-    const name = `${device.map((part) => part.toString(16).padStart(2, "0")).join(":")}:${ino}`;
+    const name = `${device.map((majorOrMinor) => majorOrMinor.toString(16).padStart(2, "0")).join(":")}:${ino}`;
     return readFileSync(KERNEL_LOCKS, "latin1").includes(` ${name} `);
   } catch {
     return false;

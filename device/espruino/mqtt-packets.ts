@@ -15,8 +15,8 @@ export function field(content: string | Uint8Array): Uint8Array {
   return concatBytes([new Uint8Array([bytes.length >> 8, bytes.length & 255]), bytes]);
 }
 
-export function packet(type: number, parts: Uint8Array[]): Uint8Array {
-  const body = concatBytes(parts);
+export function packet(type: number, fields: Uint8Array[]): Uint8Array {
+  const body = concatBytes(fields);
   const head = [type];
   let rest = body.length;
   for (; rest > 127; rest >>= 7) head.push((rest & 127) | 128);

@@ -42,8 +42,8 @@ export function mqttUplink(settings: MqttSettings, maxFrameBytes: number): Creat
     let retryTicks = 0;
     let waitingFrames = 0;
 
-    function send(type: number, parts: Uint8Array[]): void {
-      if (socket) socket.write(E.toString(packet(type, parts)));
+    function send(type: number, fields: Uint8Array[]): void {
+      if (socket) socket.write(E.toString(packet(type, fields)));
     }
 
     function drop(reason: string): void {
@@ -83,10 +83,10 @@ export function mqttUplink(settings: MqttSettings, maxFrameBytes: number): Creat
       const { username, password } = settings;
       const cleanSession = 2;
       const flags = cleanSession | (username ? 128 : 0) | (username && password ? 64 : 0);
-      const parts = [field("MQTT"), new Uint8Array([4, flags, 0, KEEP_ALIVE_SECONDS]), field(settings.clientId)];
-      if (username) parts.push(field(username));
-      if (username && password) parts.push(field(password));
-      send(CONNECT, parts);
+      const fields = [field("MQTT"), new Uint8Array([4, flags, 0, KEEP_ALIVE_SECONDS]), field(settings.clientId)];
+      if (username) fields.push(field(username));
+      if (username && password) fields.push(field(password));
+      send(CONNECT, fields);
     }
 
     function connect(): void {

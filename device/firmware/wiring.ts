@@ -4,7 +4,7 @@ import { digest } from "../../shared/crypto/symmetric.js";
 import { InputError } from "../../shared/util/errors.js";
 import { meterAddress } from "../../shared/market/address.js";
 import { frameTopic } from "../../shared/links/mqtt.js";
-import { brokerSchema, type MeterBundle } from "../../shared/market/bundles.js";
+import { isBrokerUrl, type MeterBundle } from "../../shared/market/bundles.js";
 import { brokerPort } from "../../shared/node/hosts.js";
 import type { MqttSettings } from "../espruino/mqtt-uplink.js";
 import type { PulsePins } from "../espruino/pulse-port.js";
@@ -77,7 +77,7 @@ export class Wiring {
     if (board.network === "none") throw new InputError(`${board.name} has no network. Use --uplink, not --broker.`);
     const text = options.broker === true ? bundle.broker?.url : options.broker;
     if (text === undefined) throw new InputError("The bundle names no broker. Give --broker mqtt://HOST:PORT.");
-    const url = brokerSchema.safeParse({ url: text }).success ? new URL(text) : undefined;
+    const url = isBrokerUrl(text) ? new URL(text) : undefined;
     if (url?.protocol !== "mqtt:" || url.username || url.password) {
       throw new InputError(
         "A board speaks plain MQTT only, with the bundle's login. Give --broker mqtt://HOST:PORT on a network " +

@@ -72,8 +72,8 @@ export class SlotBooker {
     const slot = saved.openSlot;
     const endMs = (slot + 1) * this.slotMs;
     const gapMs = saved.latestMs - saved.spreadMs;
-    const parts = saved.directions.map((one) => Math.round((one.unspreadWh * (endMs - saved.spreadMs)) / gapMs));
-    const dueWh = saved.directions.map((one, index) => one.openWh + parts[index]!);
+    const portionsWh = saved.directions.map((one) => Math.round((one.unspreadWh * (endMs - saved.spreadMs)) / gapMs));
+    const dueWh = saved.directions.map((one, index) => one.openWh + portionsWh[index]!);
     const bookedWh = dueWh.map((wh) => Math.min(wh, this.limitWh));
     // Either makes the next slot an estimate too.
     const inexact =
@@ -82,7 +82,7 @@ export class SlotBooker {
     if (!this.queue.append({ importWh: bookedWh[0]!, exportWh: bookedWh[1]!, estimated: estimated })) return false;
 
     saved.directions.forEach((direction, index) => {
-      direction.unspreadWh -= parts[index]!;
+      direction.unspreadWh -= portionsWh[index]!;
       direction.openWh = dueWh[index]! - bookedWh[index]!;
       direction.bookedWh += bookedWh[index]!;
     });

@@ -5,15 +5,14 @@ import { readMeterBundle, type MeterBundle } from "../../shared/market/bundles.j
 import type { StateFolder } from "../../shared/node/state-folder.js";
 import { Meter } from "../meter/meter.js";
 import { ownerOf, State, STATE_FILE, STATE_REMEDY } from "../meter/state.js";
-import { Lifetime } from "../runtime/lifetime.js";
+import { Lifetime } from "../../shared/node/lifetime.js";
+import { writeGuard } from "../runtime/write-guard.js";
 import { Log } from "../runtime/log.js";
 import { logMeterEvent } from "./meter-events.js";
 import type { RunOptions } from "./options.js";
 import { openSource, sourceSettings, type Source } from "./sources.js";
 import { openDeviceState } from "../runtime/state.js";
 import { prepareUplink } from "./uplink.js";
-
-const TICK_MS = 1000;
 
 /** Runs until SIGINT or SIGTERM. Only bad flags, a bad bundle or damaged state end it sooner. */
 export async function runMeter(options: RunOptions): Promise<void> {
@@ -28,19 +27,21 @@ export async function runMeter(options: RunOptions): Promise<void> {
   const openUplink = await prepareUplink(options, bundle, log);
   const fhipe = bundle.compare === "fhipe" ? await import("../../shared/crypto/fhipe/reading.js") : undefined;
 
-  const lifetime = new Lifetime(options.state, log);
   const files = openMeterState(options, bundle, log);
   const uplink = openUplink();
+  const lifetime = new Lifetime();
+  const guarded = writeGuard(lifetime, options.state, log);
   const link: Link = {
     send: uplink.send,
     listen: (listener) =>
       uplink.listen({
-        frame: (bytes) => lifetime.guarded(() => listener.frame(bytes)),
-        connected: () => lifetime.guarded(() => listener.connected()),
+        frame: (bytes) => guarded(() => listener.frame(bytes)),
+        connected: () => guarded(() => listener.connected()),
       }),
   };
   let sources: Source[] = [];
-  let timer: NodeJS.Timeout | undefined;
+  lifetime.own(files);
+  lifetime.own({ close: () => Promise.all([uplink.close(), ...sources.map((source) => source.close())]) });
   try {
     const meter = new Meter(
       { ...bundle, time: options.time },
@@ -58,18 +59,14 @@ export async function runMeter(options: RunOptions): Promise<void> {
     log.info(
       `meter of household ${bundle.household} started; ${status.unacknowledged + status.awaitingGrant} slots to send`,
     );
-    sources = ports.map((port) =>
-      openSource(port, status, log, (reading) => lifetime.guarded(() => meter.observe(reading))),
-    );
-    timer = setInterval(() => {
+    sources = ports.map((port) => openSource(port, status, log, (reading) => guarded(() => meter.observe(reading))));
+    lifetime.onTick(() => {
       sources.forEach((source) => source.tick());
-      lifetime.guarded(() => meter.tick());
-    }, TICK_MS);
-    await lifetime.until(() => meter.save());
+      guarded(() => meter.tick());
+    });
+    await lifetime.run(() => guarded(() => meter.save()));
   } finally {
-    clearInterval(timer);
-    await Promise.all([uplink.close(), ...sources.map((source) => source.close())]);
-    files.close();
+    await lifetime.close();
   }
 }
 

@@ -21,13 +21,13 @@ function parseDigits(text: string): number {
 
 /** From `001234.567*kWh`. */
 export function parseEnergy(text: string): Register | ReaderFault {
-  const parts = text.split("*");
-  const number = parts[0]!.split(".");
+  const valueAndUnit = text.split("*");
+  const number = valueAndUnit[0]!.split(".");
   const whole = number[0]!;
   const decimals = number[1] || "";
   const count = parseDigits(whole + decimals);
-  if (count < 0 || number.length > 2 || parts.length > 2) return "malformed";
-  const unitExponent = UNIT_EXPONENTS[(parts[1] || "").toUpperCase()];
+  if (count < 0 || number.length > 2 || valueAndUnit.length > 2) return "malformed";
+  const unitExponent = UNIT_EXPONENTS[(valueAndUnit[1] || "").toUpperCase()];
   if (typeof unitExponent !== "number") return "bad-unit";
   return toRegister(count, unitExponent - decimals.length, powerOfTen(whole.length + unitExponent));
 }

@@ -1,6 +1,5 @@
 import type { MqttConnection } from "../../shared/links/mqtt.js";
-import { brokerSchema, type Broker } from "../../shared/market/bundles.js";
-import { InputError } from "../../shared/util/errors.js";
+import { parseBrokerFlag, type Broker } from "../../shared/market/bundles.js";
 import type { Log } from "./log.js";
 
 /** Checks the bundle's broker, or the one in `--broker`. The function that it gives connects, and retries for ever. */
@@ -10,9 +9,7 @@ export async function prepareBroker(
   broker: Broker | undefined,
   log: Log,
 ): Promise<() => MqttConnection> {
-  const parsed = brokerSchema.safeParse({ ...broker, url: options.broker ?? broker?.url });
-  if (!parsed.success) throw new InputError("--broker must be a URL such as mqtts://gateway.example:8883.");
-  const { url, ...login } = parsed.data;
+  const { url, ...login } = { ...broker, url: parseBrokerFlag(options.broker ?? broker?.url) };
   const mqtt = await import("../../shared/links/mqtt.js");
   // Without the rest of the URL, which may hold a password.
   const { protocol, host } = new URL(url);

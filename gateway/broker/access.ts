@@ -55,7 +55,7 @@ export function topicRules(market: MarketInfo, user: string, logins: Logins): To
   };
 }
 
-const joined = (parts: TopicRules[]): TopicRules => ({
-  read: parts.flatMap((part) => part.read),
-  write: parts.flatMap((part) => part.write),
+const joined = (ruleSets: TopicRules[]): TopicRules => ({
+  read: ruleSets.flatMap((rules) => rules.read),
+  write: ruleSets.flatMap((rules) => rules.write),
 });

@@ -1,4 +1,5 @@
-import { InvalidArgumentError, Option, type Command } from "commander";
+import { Option, type Command } from "commander";
+import { wholeNumberParser } from "../../shared/node/flags.js";
 import { addTableFlags } from "../../shared/tables/flags.js";
 import { addMonitorCommand } from "./monitor-command.js";
 import type { BackupFlags } from "./backup.js";
@@ -11,10 +12,7 @@ import type { GatewayFlags } from "../run/gateway.js";
 const several = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 const severalRoles = (value: string, earlier: string[] = []): string[] => [...earlier, ...value.split(",")];
 
-function portNumber(text: string): number {
-  if (!/^\d{1,5}$/.test(text) || Number(text) > 65_535) throw new InvalidArgumentError("Give 0 to 65535.");
-  return Number(text);
-}
+const portNumber = wholeNumberParser(65_535, "Give 0 to 65535.");
 
 export function addGatewayCommands(program: Command): void {
   const command = (name: string, description: string): Command =>

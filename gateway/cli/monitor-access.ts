@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import type { IClientOptions } from "mqtt";
 import { InputError } from "../../shared/util/errors.js";
+import { isBrokerUrl } from "../../shared/market/bundles.js";
 import { readCertificates } from "../../shared/node/certificates.js";
 import { readText } from "../../shared/node/text-file.js";
 import { MONITOR } from "../broker/access.js";
@@ -25,7 +26,7 @@ export function readerAccess(flags: AccessFlags): { url: string; market?: string
     return { ...login, market: login.market.id };
   }
   if (broker === undefined) throw new InputError("Give --broker URL, or a market's folder with --dir.");
-  if (!/^(mqtts?|wss?):\/\/./.test(broker) || !URL.canParse(broker)) {
+  if (!isBrokerUrl(broker)) {
     throw new InputError("--broker takes an address such as mqtt://127.0.0.1:1883 or mqtts://broker.example.org.");
   }
   if (market !== undefined && !/^[0-9a-f]{16}$/.test(market)) {

@@ -25,7 +25,7 @@ export function writeLogins({ folder, market }: Site, logins: Logins): void {
 
 export function writeMosquittoConfig({ folder, settings: { broker } }: Site): void {
   const { host, port } = listenAddress(broker);
-  const path = (...parts: string[]): string => resolve(folder.at(...parts));
+  const path = (...segments: string[]): string => resolve(folder.at(...segments));
   const lines = [
     HEADING,
     `listener ${port} ${host}`,

@@ -8,8 +8,8 @@ export class Folder {
   constructor(readonly path: string) {}
 
   /** Paths in the settings count from the folder. */
-  at(...parts: string[]): string {
-    return isAbsolute(parts[0]!) ? join(...parts) : join(this.path, ...parts);
+  at(...segments: string[]): string {
+    return isAbsolute(segments[0]!) ? join(...segments) : join(this.path, ...segments);
   }
 
   get settingsFile(): string {

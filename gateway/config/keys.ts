@@ -48,8 +48,8 @@ export function makeKeys(folder: Folder, role: string): boolean {
   }
   if (!existsSync(folder.publicFile(role))) {
     const { password, keys } = readSecrets(folder, role);
-    const part = { role, passwordHash: hashPassword(password), keys: keys && publicKeysOf(keys) };
-    publicFormat.write(folder.publicFile(role), part);
+    const record = { role, passwordHash: hashPassword(password), keys: keys && publicKeysOf(keys) };
+    publicFormat.write(folder.publicFile(role), record);
   }
   return isNew;
 }
@@ -77,7 +77,11 @@ export function roleKeys({ folder, market }: Site, role: Address): SecretKeys {
   );
 }
 
-function ownedBy<Part extends { role: string; keys?: unknown }>(role: string, file: string, part: Part): Part {
-  if (part.role === role && (part.keys || !isAddress(role))) return part;
+function ownedBy<KeyFile extends { role: string; keys?: unknown }>(
+  role: string,
+  file: string,
+  record: KeyFile,
+): KeyFile {
+  if (record.role === role && (record.keys || !isAddress(role))) return record;
   throw new InputError(`${file} does not hold the keys of ${role}. Put that role's own file in its place.`);
 }

@@ -1,6 +1,6 @@
+import type { Logger } from "pino";
 import { isoTime } from "../../shared/util/iso-time.js";
 import type { Clock } from "../../shared/links/link.js";
-import type { Log } from "./log.js";
 import { type Alarm } from "./topics.js";
 
 /** Critical is for what stops billing, or casts doubt on its result. */
@@ -30,13 +30,17 @@ export const SEVERITIES = {
 } as const;
 
 export type AlarmName = keyof typeof SEVERITIES;
+export const ALARM_NAMES = Object.keys(SEVERITIES) as AlarmName[];
+
+/** Raised in this process. One read from a topic may have any name, since a newer host may have raised it. */
+export type RaisedAlarm = Alarm & { alarm: AlarmName };
 
 /** One role's alarms. Each is logged once when it is raised and once when it clears. */
 export class Alarms {
-  private readonly active = new Map<AlarmName, Alarm>();
+  private readonly active = new Map<AlarmName, RaisedAlarm>();
 
   constructor(
-    private readonly log: Log,
+    private readonly log: Logger,
     private readonly clock: Clock,
   ) {}
 
@@ -53,7 +57,7 @@ export class Alarms {
     }
   }
 
-  list(): Alarm[] {
+  list(): RaisedAlarm[] {
     return [...this.active.values()];
   }
 }

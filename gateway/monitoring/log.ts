@@ -1,9 +1,8 @@
 import { pino, type DestinationStream, type Logger } from "pino";
 import { InputError } from "../../shared/util/errors.js";
+import { Throttle } from "../../shared/util/throttle.js";
 import type { Clock } from "../../shared/links/link.js";
 import type { MonitoringSettings } from "../config/monitoring-settings.js";
-
-export type Log = Logger;
 
 export interface ErrorSummary {
   type: string;
@@ -16,7 +15,7 @@ const MAX_MESSAGE_LENGTH = 300;
 const QUIET_MS = 60_000;
 
 /** JSON lines, on standard error by default. Log an error as `{ err }`, with a message of your own. */
-export function createLog(level: MonitoringSettings["logLevel"], destination?: DestinationStream): Log {
+export function createLog(level: MonitoringSettings["logLevel"], destination?: DestinationStream): Logger {
   return pino(
     {
       level,
@@ -46,43 +45,29 @@ export function summarizeError(error: unknown): ErrorSummary {
   };
 }
 
-interface Repeats {
+interface Entry {
   level: "info" | "warn" | "error";
   fields: object;
   message: string;
-  count: number;
-  writtenMs: number;
 }
 
 /** Writes the first line of a kind at once, then at most one a minute, with the `count` that it stands for. */
 export class QuietLog {
-  private readonly kinds = new Map<string, Repeats>();
+  private readonly throttle: Throttle<Entry>;
 
-  constructor(
-    private readonly log: Log,
-    private readonly clock: Clock = () => performance.now(),
-  ) {}
+  constructor(log: Logger, clock: Clock = () => performance.now()) {
+    this.throttle = new Throttle(QUIET_MS, clock, ({ level, fields, message }, count) =>
+      log[level]({ ...fields, count }, message),
+    );
+  }
 
   /** There must be few kinds, so none may hold what a sender chose. */
-  note(kind: string, level: Repeats["level"], fields: object, message: string): void {
-    const { count = 0, writtenMs = -Infinity } = this.kinds.get(kind) ?? {};
-    const repeats = { level, fields, message, count: count + 1, writtenMs };
-    this.kinds.set(kind, repeats);
-    if (writtenMs === -Infinity) this.write(repeats);
+  note(kind: string, level: Entry["level"], fields: object, message: string): void {
+    this.throttle.note(kind, { level, fields, message });
   }
 
   /** Writes the counts that are due, or with `all` every one. */
   flush(all = false): void {
-    for (const [kind, repeats] of this.kinds) {
-      if (!all && this.clock() < repeats.writtenMs + QUIET_MS) continue;
-      if (repeats.count === 0) this.kinds.delete(kind);
-      else this.write(repeats);
-    }
-  }
-
-  private write(repeats: Repeats): void {
-    this.log[repeats.level]({ ...repeats.fields, count: repeats.count }, repeats.message);
-    repeats.count = 0;
-    repeats.writtenMs = this.clock();
+    this.throttle.flush(all);
   }
 }

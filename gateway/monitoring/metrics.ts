@@ -1,5 +1,5 @@
 import { collectDefaultMetrics, Counter, Gauge, Registry } from "prom-client";
-import { SEVERITIES } from "./alarms.js";
+import { ALARM_NAMES } from "./alarms.js";
 import type { Tally } from "./status/tally.js";
 import type { Documents } from "./topics.js";
 
@@ -121,6 +121,6 @@ export function createMetrics(locals: () => Local[], online: () => [role: string
 
 function raisedAlarms({ tally }: Local): Values {
   const raised = new Set(tally.alarms.list().map(({ alarm }) => alarm));
-  const own = Object.keys(SEVERITIES).filter((alarm) => alarm !== "role-offline");
+  const own = ALARM_NAMES.filter((alarm) => alarm !== "role-offline");
   return keyed(own, (alarm) => [alarm, Number(raised.has(alarm))]);
 }

@@ -1,3 +1,4 @@
+import type { Logger } from "pino";
 import { getOrCreate } from "../../shared/util/collections.js";
 import type { Clock } from "../../shared/links/link.js";
 import type { MqttConnection } from "../../shared/links/mqtt.js";
@@ -6,7 +7,6 @@ import { folderRoutes, jsonReply, type Reply } from "../../shared/web/routes.js"
 import { startWebServer, type WebServer } from "../../shared/web/server.js";
 import type { AlarmName } from "./alarms.js";
 import { dashboardData } from "./dashboard.js";
-import type { Log } from "./log.js";
 import { createMetrics, type Local } from "./metrics.js";
 import { Picture, pictureFilters, readStatus, type MarketView } from "./picture.js";
 import type { Connect } from "./publisher.js";
@@ -17,7 +17,7 @@ import { Tally, type HostEvent } from "./status/tally.js";
 export interface MonitoringOptions {
   market: MarketInfo;
   settings: MonitoringSettings;
-  log: Log;
+  log: Logger;
   /** Called for each watched address, and for "monitor", which only reads. `options` holds the last will. */
   connect: Connect;
   /** The roles' clock. */
@@ -28,7 +28,7 @@ export interface MonitoringOptions {
 
 const REFRESH_MS = 1000;
 /** What makes this process unable to work, as against what is wrong in the market. */
-const UNHEALTHY: string[] = ["disk-full", "store-failing", "role-failing"] satisfies AlarmName[];
+const UNHEALTHY: AlarmName[] = ["disk-full", "store-failing", "role-failing"];
 
 /** Topics, alarms, logs, metrics and the dashboard for the roles of one process. */
 export async function startMonitoring(options: MonitoringOptions): Promise<Monitoring> {
@@ -121,7 +121,7 @@ export class Monitoring {
     const { role, path, data } = message;
     if (path !== "state" || this.reporters.has(role)) return;
     // A role cannot log its own death, so the other hosts do.
-    const alarm = "role-offline";
+    const alarm: AlarmName = "role-offline";
     if ((data as { state?: unknown } | null)?.state !== "offline") {
       if (this.offline.delete(role)) this.options.log.info({ role, event: "alarm-cleared", alarm }, `${role} is back`);
     } else if (!this.offline.has(role)) {
@@ -158,7 +158,8 @@ export class Monitoring {
     const problems = [...this.reporters].flatMap(([role, { publisher }]) => {
       const raised = this.tallyOf(role).alarms.list();
       const alarms = raised.map(({ alarm }) => alarm).filter((alarm) => UNHEALTHY.includes(alarm));
-      return (publisher.connected ? alarms : ["broker-unreachable", ...alarms]).map((alarm) => ({ role, alarm }));
+      if (!publisher.connected) alarms.unshift("broker-unreachable");
+      return alarms.map((alarm) => ({ role, alarm }));
     });
     return jsonReply({ healthy: problems.length === 0, problems }, problems.length === 0 ? 200 : 503);
   }

@@ -2,7 +2,7 @@
 import { getOrCreate } from "../../shared/util/collections.js";
 import { GRID, MARKET, numberOf, roleOf } from "../../shared/market/address.js";
 import { naturalOrder } from "../../shared/util/text.js";
-import { SEVERITIES } from "./alarms.js";
+import { SEVERITIES, type AlarmName } from "./alarms.js";
 import { documentSchemas, HISTORY_SLOTS, STATUS_VERSION } from "./topics.js";
 import { statusTopic } from "../../shared/links/mqtt.js";
 import type { Alarm, Availability, DocumentName, Documents } from "./topics.js";
@@ -101,9 +101,10 @@ export class Picture {
   }
 
   private alarmsOf({ role, state, health }: RoleView): MarketView["alarms"] {
-    const own = (this.roles.get(role)?.alarms?.alarms ?? []).map((alarm) => ({ role, ...alarm }));
+    const own = (this.roles.get(role)?.alarms?.alarms ?? []).map((raised) => ({ role, ...raised }));
     if (state === "online") return own;
     const text = state === "offline" ? "It has stopped, or lost the broker." : "It has not reported to this broker.";
-    return [{ role, alarm: "role-offline", severity: SEVERITIES["role-offline"], text, since: health?.time }, ...own];
+    const alarm: AlarmName = "role-offline";
+    return [{ role, alarm, severity: SEVERITIES[alarm], text, since: health?.time }, ...own];
   }
 }

@@ -6,7 +6,7 @@ import type { BrokerOptions } from "../broker/broker.js";
 import { listenAddress } from "../config/connect.js";
 import { Authenticator } from "../broker/authenticator.js";
 import type { Site } from "../config/site.js";
-import type { Lifetime } from "./host.js";
+import type { Lifetime } from "../../shared/node/lifetime.js";
 
 /** Starts the embedded broker, and gives its URL for this process. */
 export async function hostBroker(

@@ -2,6 +2,7 @@ import { InputError } from "../../shared/util/errors.js";
 import type { Address } from "../../shared/market/address.js";
 import { MqttConnection, type MqttOptions } from "../../shared/links/mqtt.js";
 import { gatewayAddresses } from "../../shared/market/found.js";
+import { Lifetime } from "../../shared/node/lifetime.js";
 import type { BrokerOptions } from "../broker/broker.js";
 import { createLog } from "../monitoring/log.js";
 import { startMonitoring } from "../monitoring/monitoring.js";
@@ -12,7 +13,7 @@ import { RoleState } from "../control/role-state.js";
 import { checkRoles, fingerprint, openSite, type Site } from "../config/site.js";
 import { hostBroker } from "./broker.js";
 import { exposures } from "./exposure.js";
-import { Lifetime, type Host } from "./host.js";
+import type { Host } from "./host.js";
 import { hostRoles } from "./roles.js";
 import { hostWorker } from "./worker.js";
 
@@ -33,28 +34,29 @@ export async function runGateway(flags: GatewayFlags): Promise<void> {
   const lifetime = new Lifetime();
   try {
     if (worker) await hostWorker(site, worker, brokerUrl(site, flags.broker), lifetime);
-    else await start(site, chooseParts(site, flags), flags, lifetime);
+    else await start(site, chooseServices(site, flags), flags, lifetime);
     await lifetime.run();
   } finally {
     await lifetime.close();
   }
 }
 
-function chooseParts({ settings, market }: Site, flags: GatewayFlags): string[] {
+function chooseServices({ settings, market }: Site, flags: GatewayFlags): string[] {
   const roles = gatewayAddresses(market.suppliers);
   const [hasBroker, hasBridge] = [settings.broker.embedded && !flags.broker, settings.serialPorts.length > 0];
   if (!flags.role) return [roles, hasBroker ? BROKER : [], hasBridge ? BRIDGE : []].flat();
-  const parts = checkRoles(flags.role, [...roles, BROKER, BRIDGE]);
-  if (parts.includes(BRIDGE) && !hasBridge) throw new InputError("The bridge has no ports. List them in serialPorts.");
-  if (parts.includes(BROKER) && !hasBroker)
+  const services = checkRoles(flags.role, [...roles, BROKER, BRIDGE]);
+  if (services.includes(BRIDGE) && !hasBridge)
+    throw new InputError("The bridge has no ports. List them in serialPorts.");
+  if (services.includes(BROKER) && !hasBroker)
     throw new InputError("--role broker is the embedded broker. Set broker.embedded, and leave out --broker.");
-  return parts;
+  return services;
 }
 
-async function start(site: Site, parts: string[], flags: GatewayFlags, lifetime: Lifetime): Promise<void> {
+async function start(site: Site, services: string[], flags: GatewayFlags, lifetime: Lifetime): Promise<void> {
   const { folder, market, settings } = site;
   const log = createLog(settings.monitoring.logLevel);
-  const parties = parts.filter((part) => part !== BROKER);
+  const parties = services.filter((service) => service !== BROKER);
   const roles: Address[] = parties.filter((party) => party in market.keys);
   const logins = new Map(parties.map((party) => [party, loginOf(site, party)]));
   logins.set(MONITOR, loginOf(site, readerAmong(site, parties)));
@@ -65,7 +67,7 @@ async function start(site: Site, parts: string[], flags: GatewayFlags, lifetime:
   const states = new Map(roles.map((role) => [role, lifetime.own(new RoleState(folder, role))]));
   for (const warning of [...exposures(market, roles), ...brokerWarnings(settings.broker, url)]) log.warn(warning);
   let reportRefusal: Required<BrokerOptions>["onRefusal"] = () => {};
-  if (parts.includes(BROKER)) url = await hostBroker(site, lifetime, log, (...refusal) => reportRefusal(...refusal));
+  if (services.includes(BROKER)) url = await hostBroker(site, lifetime, log, (...refusal) => reportRefusal(...refusal));
 
   const connect = (party: string, options: MqttOptions = {}): MqttConnection =>
     new MqttConnection(url, market.id, { ...options, client: { ...logins.get(party), ...options.client } });
@@ -81,8 +83,8 @@ async function start(site: Site, parts: string[], flags: GatewayFlags, lifetime:
 
   const host: Host = { site, log, monitoring, lifetime, connect: (party) => lifetime.own(connect(party)) };
   await hostRoles(host, states);
-  if (parts.includes(BRIDGE)) await hostBridge(host);
-  const started = { market: market.id, fingerprint: fingerprint(market), roles: parts, dashboard: monitoring.url };
+  if (services.includes(BRIDGE)) await hostBridge(host);
+  const started = { market: market.id, fingerprint: fingerprint(market), roles: services, dashboard: monitoring.url };
   log.info(started, "gateway started");
 }
 

@@ -4,7 +4,7 @@ import { supplierOfWorker } from "../broker/access.js";
 import { loginOf } from "../config/connect.js";
 import { readSecrets } from "../config/keys.js";
 import type { Site } from "../config/site.js";
-import type { Lifetime } from "./host.js";
+import type { Lifetime } from "../../shared/node/lifetime.js";
 
 /** Compares ciphertexts for one supplier. It has no store, so any number can run from copies of one folder. */
 export async function hostWorker(site: Site, worker: string, url: string, lifetime: Lifetime): Promise<void> {

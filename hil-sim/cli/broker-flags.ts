@@ -1,5 +1,5 @@
 import { InputError } from "../../shared/util/errors.js";
-import { brokerSchema } from "../../shared/market/bundles.js";
+import { parseBrokerFlag } from "../../shared/market/bundles.js";
 import { readCertificates } from "../../shared/node/certificates.js";
 import { readText } from "../../shared/node/text-file.js";
 import type { OutsideBroker } from "../core/transports.js";
@@ -18,9 +18,7 @@ export function outsideBroker(flags: BrokerFlags): OutsideBroker | undefined {
     if ((username ?? brokerPasswordFile ?? brokerCa) === undefined) return undefined;
     throw new InputError("A broker's login and CA go with --broker URL. Add that, or leave them out.");
   }
-  if (!brokerSchema.safeParse({ url }).success) {
-    throw new InputError("--broker must be a URL such as mqtts://gateway.example:8883.");
-  }
+  parseBrokerFlag(url);
   if (brokerPasswordFile !== undefined && username === undefined) {
     throw new InputError("--broker-password-file goes with --broker-user NAME. Add that.");
   }

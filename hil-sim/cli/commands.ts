@@ -1,12 +1,10 @@
 import { InvalidArgumentError, Option, type Command } from "commander";
+import { wholeNumberParser } from "../../shared/node/flags.js";
 import { addTableFlags } from "../../shared/tables/flags.js";
 import { CHEAT_KINDS } from "../cheats/kinds.js";
 import type { SimFlags } from "./run-sim.js";
 
-export function wholeNumber(text: string): number {
-  if (!/^\d{1,9}$/.test(text)) throw new InvalidArgumentError("Give a whole number.");
-  return Number(text);
-}
+export const parseWholeNumber = wholeNumberParser();
 
 function slotMinutes(text: string): number {
   if (!["5", "15", "30", "60"].includes(text)) throw new InvalidArgumentError("Give 5, 15, 30 or 60.");
@@ -27,9 +25,9 @@ export function addSimCommands(program: Command): void {
   addTableFlags(sim)
     .option("--slot-minutes <n>", "5, 15, 30 or 60 (default: inferred)", slotMinutes)
     .optionsGroup("The demo:")
-    .option("--seed <n>", "picks its weather and households, never a key (default: 1)", wholeNumber)
-    .option("--households <n>", "(default: 60, or 20 under fhipe or dishonest-majority)", wholeNumber)
-    .option("--slots <n>", "half hours (default: 48, or 12 under fhipe or dishonest-majority)", wholeNumber)
+    .option("--seed <n>", "picks its weather and households, never a key (default: 1)", parseWholeNumber)
+    .option("--households <n>", "(default: 60, or 20 under fhipe or dishonest-majority)", parseWholeNumber)
+    .option("--slots <n>", "half hours (default: 48, or 12 under fhipe or dishonest-majority)", parseWholeNumber)
     .optionsGroup("The market:")
     .addOption(choice("--compare <way>", "how a supplier finds who strayed (default: mpc)", ["mpc", "open", "fhipe"]))
     .addOption(
@@ -40,23 +38,23 @@ export function addSimCommands(program: Command): void {
     )
     .addOption(choice("--split <among>", "who a zone's deviation is divided by (default: all)", ["all", "liable"]))
     .addOption(choice("--pads <kind>", "from a secret (the default), or each drawn at random", ["derived", "random"]))
-    .option("--min-slots <n>", "fewest slots that a bill may cover (default: 48)", wholeNumber)
-    .option("--min-crowd <n>", "fewest households that a total may cover (default: 5)", wholeNumber)
-    .option("--limit-wh <n>", "largest import, export or bid in a slot (default: 32767)", wholeNumber)
+    .option("--min-slots <n>", "fewest slots that a bill may cover (default: 48)", parseWholeNumber)
+    .option("--min-crowd <n>", "fewest households that a total may cover (default: 5)", parseWholeNumber)
+    .option("--limit-wh <n>", "largest import, export or bid in a slot (default: 32767)", parseWholeNumber)
     .optionsGroup("What goes wrong:")
     .option("--scenario <file>", "households, faults and expectations, from a YAML file or a shipped one by name")
-    .option("--faults <seed>", "lose frames, crash roles and cut power, all healed in time", wholeNumber)
+    .option("--faults <seed>", "lose frames, crash roles and cut power, all healed in time", parseWholeNumber)
     .addOption(choice("--cheat <kind>", "one party misbehaves; exits 0 if it is caught or refused", [...CHEAT_KINDS]))
     .optionsGroup("Your own device, as one household's meter:")
     .option("--device <household>", "that household's name or number")
     .option("--device-port <path>", "serial port on which to play the electricity meter")
     .option("--device-uplink <path>", "serial port on which its frames come")
     .addOption(choice("--device-protocol <name>", "what the electricity meter speaks (default: p1)", ["p1", "sml"]))
-    .option("--device-baud <rate>", "of the meter's line (default: 115200; 9600 for SML)", wholeNumber)
-    .option("--device-uplink-baud <rate>", "(default: 115200)", wholeNumber)
+    .option("--device-baud <rate>", "of the meter's line (default: 115200; 9600 for SML)", parseWholeNumber)
+    .option("--device-uplink-baud <rate>", "(default: 115200)", parseWholeNumber)
     .option("--device-folder <dir>", "keeps its bundle and its clock from run to run (default: rig)")
-    .option("--device-wait-seconds <n>", "how long it may take to start (default: 900)", wholeNumber)
-    .option("--device-slot-seconds <n>", "how long it may take to send a slot (default: 180)", wholeNumber)
+    .option("--device-wait-seconds <n>", "how long it may take to start (default: 900)", parseWholeNumber)
+    .option("--device-slot-seconds <n>", "how long it may take to send a slot (default: 180)", parseWholeNumber)
     .optionsGroup("Your own broker, in place of the built-in one:")
     .option("--broker <url>", "such as mqtts://broker.example:8883")
     .option("--broker-user <name>", "a login that may read and write hushmeter/#")
@@ -71,8 +69,8 @@ export function addSimCommands(program: Command): void {
     .option(
       "--serve [port]",
       "serve the dashboard and metrics on loopback until stopped (default port: 8480)",
-      wholeNumber,
+      parseWholeNumber,
     )
-    .option("--pace <seconds>", "with --serve, the least time that a slot takes (default: 1)", wholeNumber)
+    .option("--pace <seconds>", "with --serve, the least time that a slot takes (default: 1)", parseWholeNumber)
     .action(async (flags: SimFlags) => (await import("./run-sim.js")).runSim(flags));
 }

@@ -1,7 +1,7 @@
 // `npm run soak`: many fault seeds, each held against a run without faults.
 import { Command } from "commander";
 import { textTable } from "../../shared/util/text.js";
-import { wholeNumber } from "./commands.js";
+import { parseWholeNumber } from "./commands.js";
 import { FAULT_NAMES, noFaults, type FaultCounts } from "../faults/counts.js";
 import { Trials } from "../runs/trial.js";
 
@@ -9,9 +9,9 @@ const PROGRESS_EVERY = 25;
 
 const { from, seeds, minutes } = new Command("npm run soak --")
   .description("run tiny markets under fault seeds, until the count or the time is reached")
-  .option("--from <seed>", "the first seed", wholeNumber, 1)
-  .option("--seeds <count>", "how many", wholeNumber, 1000)
-  .option("--minutes <n>", "begin no seed after this long", wholeNumber, 30)
+  .option("--from <seed>", "the first seed", parseWholeNumber, 1)
+  .option("--seeds <count>", "how many", parseWholeNumber, 1000)
+  .option("--minutes <n>", "begin no seed after this long", parseWholeNumber, 30)
   .parse()
   .opts<{ from: number; seeds: number; minutes: number }>();
 

@@ -170,9 +170,9 @@ export class Rig implements Extension, OutsideMeter {
     const { slot, played } = record;
     const before = this.folder.saved.registers;
     const slotMs = this.data.slotMinutes * 60_000;
-    const registersAt = (part: number): Energy => ({
-      importWh: before.importWh + Math.floor(played.importWh * part),
-      exportWh: before.exportWh + Math.floor(played.exportWh * part),
+    const registersAt = (fraction: number): Energy => ({
+      importWh: before.importWh + Math.floor(played.importWh * fraction),
+      exportWh: before.exportWh + Math.floor(played.exportWh * fraction),
     });
     const registers = registersAt(1);
     const halfway: MeterState = { ...registersAt(0.5), timeMs: (slot + 0.5) * slotMs };

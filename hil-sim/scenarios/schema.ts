@@ -39,10 +39,10 @@ const party = z
 
 /** In milliseconds. */
 const duration = z.unknown().transform((value, context) => {
-  const parts = /^(?=\d)(?:(\d+) ?d ?)?(?:(\d+) ?h ?)?(?:(\d+) ?m(?:in)? ?)?(?:(\d+) ?s)?$/.exec(
+  const match = /^(?=\d)(?:(\d+) ?d ?)?(?:(\d+) ?h ?)?(?:(\d+) ?m(?:in)? ?)?(?:(\d+) ?s)?$/.exec(
     value === 0 ? "0s" : String(value),
   );
-  const ms = parts ? UNIT_MS.reduce((sum, unitMs, i) => sum + Number(parts[i + 1] ?? 0) * unitMs, 0) : Infinity;
+  const ms = match ? UNIT_MS.reduce((sum, unitMs, i) => sum + Number(match[i + 1] ?? 0) * unitMs, 0) : Infinity;
   if (ms > MAX_DURATION_MS) context.addIssue({ code: "custom", message: DURATION_ADVICE });
   return ms;
 });

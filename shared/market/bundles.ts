@@ -74,6 +74,16 @@ const homeSchema = z.strictObject({
 });
 
 export type Broker = z.output<typeof brokerSchema>;
+
+export const isBrokerUrl = (text: string): boolean => brokerSchema.shape.url.safeParse(text).success;
+
+/** The URL given in `--broker`, checked. */
+export function parseBrokerFlag(text: string | undefined): string {
+  const parsed = brokerSchema.shape.url.safeParse(text);
+  if (!parsed.success) throw new InputError("--broker must be a URL such as mqtts://gateway.example:8883.");
+  return parsed.data;
+}
+
 /** Serves as the meter core's configuration. */
 export type MeterBundle = z.output<typeof meterSchema>;
 export type HomeBundle = z.output<typeof homeSchema>;

@@ -13,14 +13,14 @@ const FALSE = 20;
 const PERCENT = 37;
 
 export function encodeCbor(value: unknown): Uint8Array {
-  const parts: Uint8Array[] = [];
+  const chunks: Uint8Array[] = [];
 
   function head(major: number, argument: number): void {
     const size = argument < 24 ? 0 : argument < 256 ? 1 : argument < 65536 ? 2 : 4;
     const bytes = new Uint8Array(1 + size);
     bytes[0] = (major << 5) | (size ? 24 + (size >> 1) : argument);
     for (let i = 1; i <= size; i++) bytes[i] = (argument >>> (8 * (size - i))) & 255;
-    parts.push(bytes);
+    chunks.push(bytes);
   }
 
   function write(item: unknown): void {
@@ -33,7 +33,7 @@ export function encodeCbor(value: unknown): Uint8Array {
     } else if (typeof item === "string" || item instanceof Uint8Array) {
       const bytes = typeof item === "string" ? utf8Bytes(item) : item;
       head(typeof item === "string" ? TEXT : BYTES, bytes.length);
-      parts.push(bytes);
+      chunks.push(bytes);
     } else if (Array.isArray(item)) {
       head(ARRAY, item.length);
       for (let i = 0; i < item.length; i++) write(item[i]);
@@ -50,7 +50,7 @@ export function encodeCbor(value: unknown): Uint8Array {
   }
 
   write(value);
-  return concatBytes(parts);
+  return concatBytes(chunks);
 }
 
 export function decodeCbor(bytes: Uint8Array): unknown {

@@ -51,7 +51,7 @@ function applyKeyStream(key: Uint8Array, nonce: Uint8Array, input: Uint8Array, o
 }
 
 /** Poly1305 of the parts, each padded with zeros to whole blocks. */
-export function poly1305(oneTimeKey: Uint8Array, parts: Uint8Array[]): Uint8Array {
+export function poly1305(oneTimeKey: Uint8Array, segments: Uint8Array[]): Uint8Array {
   const { multiply, add, fromBytes } = field1305;
   const clamped = new Uint8Array(oneTimeKey.subarray(0, 16));
   for (let i = 3; i < 16; i += 4) clamped[i] = clamped[i]! & 15;
@@ -59,10 +59,10 @@ export function poly1305(oneTimeKey: Uint8Array, parts: Uint8Array[]): Uint8Arra
   const r = fromBytes(clamped);
 
   let sum = field1305.small(0);
-  parts.forEach((part) => {
-    for (let at = 0; at < part.length; at += 16) {
+  segments.forEach((segment) => {
+    for (let at = 0; at < segment.length; at += 16) {
       const block = new Uint8Array(17);
-      block.set(part.subarray(at, Math.min(part.length, at + 16)));
+      block.set(segment.subarray(at, Math.min(segment.length, at + 16)));
       block[16] = 1;
       sum = multiply(add(sum, fromBytes(block)), r);
     }

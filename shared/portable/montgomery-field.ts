@@ -40,7 +40,7 @@ export function createMontgomeryField(modulus: Modulus): Field {
     let k = count;
     let at = 0;
     let column = 0;
-    let part = 0;
+    let term = 0;
     let round = 0;
     const multiple = new Doubles(k);
     const product = new Doubles(k);
@@ -49,15 +49,15 @@ export function createMontgomeryField(modulus: Modulus): Field {
     while (at--) {
       column += dot(a, m, at) + dot(multiple, p, at);
       round = rounders[++k]!;
-      part = (column - (column + round - round)) * inverse;
-      multiple[k] = part -= part + round - round;
-      column += part * prime[0]!;
+      term = (column - (column + round - round)) * inverse;
+      multiple[k] = term -= term + round - round;
+      column += term * prime[0]!;
     }
     for (; at > -count; at--) {
-      part = column + dot(a, m, at) + dot(multiple, p, at);
+      term = column + dot(a, m, at) + dot(multiple, p, at);
       round = rounders[++k]!;
-      column = part + round - round;
-      product[-1 - at] = (part - column) * overRadix;
+      column = term + round - round;
+      product[-1 - at] = (term - column) * overRadix;
     }
     product[count - 1] = column * overRadix;
     return product;

@@ -46,21 +46,21 @@ export function parseWrittenTime(cell: string): WrittenTime | undefined {
     return fromMs(seconds * 1000, undefined);
   }
 
-  const parts = SPELLINGS.map((spelling) => spelling.exec(text)?.groups).find(Boolean);
-  if (!parts) return undefined;
-  const number = (name: string): number => Number(parts[name]?.replace(",", ".") ?? 0);
-  if ((parts.half && number("hour") > 12) || number("hours") > 14) return undefined;
-  const hour = parts.half ? (number("hour") % 12) + (parts.half === "p" ? 12 : 0) : number("hour");
+  const groups = SPELLINGS.map((spelling) => spelling.exec(text)?.groups).find(Boolean);
+  if (!groups) return undefined;
+  const number = (name: string): number => Number(groups[name]?.replace(",", ".") ?? 0);
+  if ((groups.half && number("hour") > 12) || number("hours") > 14) return undefined;
+  const hour = groups.half ? (number("hour") % 12) + (groups.half === "p" ? 12 : 0) : number("hour");
   const clockMs = Math.round((hour * 3600 + number("minute") * 60 + number("second") + number("fraction")) * 1000);
   if (clockMs > DAY_MS) return undefined;
-  const offset = (parts.sign === "-" ? -1 : 1) * (number("hours") * 60 + number("minutes"));
+  const offset = (groups.sign === "-" ? -1 : 1) * (number("hours") * 60 + number("minutes"));
   return {
-    year: number("year") + (parts.year!.length === 2 ? 2000 : 0),
-    month: number("month") || MONTHS.findIndex((month) => month.startsWith(parts.month!)) + 1,
+    year: number("year") + (groups.year!.length === 2 ? 2000 : 0),
+    month: number("month") || MONTHS.findIndex((month) => month.startsWith(groups.month!)) + 1,
     day: number("day"),
-    orderOpen: parts.open !== undefined,
+    orderOpen: groups.open !== undefined,
     clockMs,
-    offsetMinutes: parts.utc || parts.sign ? offset : undefined,
+    offsetMinutes: groups.utc || groups.sign ? offset : undefined,
   };
 }
 

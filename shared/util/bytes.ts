@@ -1,11 +1,11 @@
 // Portable: also runs on Espruino, so no BigInt, Buffer or TextEncoder.
 
-export function concatBytes(parts: Uint8Array[]): Uint8Array {
-  const joined = new Uint8Array(parts.reduce((length, part) => length + part.length, 0));
+export function concatBytes(chunks: Uint8Array[]): Uint8Array {
+  const joined = new Uint8Array(chunks.reduce((length, chunk) => length + chunk.length, 0));
   let offset = 0;
-  parts.forEach((part) => {
-    joined.set(part, offset);
-    offset += part.length;
+  chunks.forEach((chunk) => {
+    joined.set(chunk, offset);
+    offset += chunk.length;
   });
   return joined;
 }

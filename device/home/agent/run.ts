@@ -3,7 +3,8 @@ import { homeAddress } from "../../../shared/market/address.js";
 import type { RoleEvent } from "../../../shared/frames/events.js";
 import { readHomeBundle } from "../../../shared/market/bundles.js";
 import { tableOptions } from "../../../shared/tables/flags.js";
-import { Lifetime } from "../../runtime/lifetime.js";
+import { Lifetime } from "../../../shared/node/lifetime.js";
+import { writeGuard } from "../../runtime/write-guard.js";
 import { Log } from "../../runtime/log.js";
 import { wholeNumber } from "../../../shared/node/flags.js";
 import { prepareBroker } from "../../runtime/broker.js";
@@ -18,7 +19,6 @@ import type { HomeOptions } from "./options.js";
 import { servePage } from "./page/serve.js";
 import { View } from "./page/view.js";
 
-const TICK_MS = 1000;
 /** After a start, how long the household's broker has to hand over its bids before one is made final. */
 const CATCH_UP_TICKS = 5;
 
@@ -36,10 +36,10 @@ export async function runHome(options: HomeOptions): Promise<void> {
   const fhipe = market.settings.compare === "fhipe" ? await import("../../../shared/crypto/fhipe/bid.js") : undefined;
 
   const { files, book } = openHomeState(options, bundle, log);
-  const closers: (() => unknown)[] = [() => files.close()];
+  const lifetime = new Lifetime();
+  lifetime.own(files);
   try {
-    const lifetime = new Lifetime(options.state, log);
-    const guarded = (work: () => void): void => lifetime.guarded(work);
+    const guarded = writeGuard(lifetime, options.state, log);
     const journal = new Journal(market, log, clock());
     // Going through every slot is worth it only after something has happened.
     let hasNews = true;
@@ -47,18 +47,17 @@ export async function runHome(options: HomeOptions): Promise<void> {
       hasNews = true;
       guarded(() => journal.event(event));
     };
-    const connection = connect();
-    closers.push(() => connection.close());
+    const connection = lifetime.own(connect());
     connection.client.on("message", () => (hasNews = true));
     const link = connection.link(homeAddress(household), { publications: true });
     const home = new Home({ market, household, secretKey, files, link, clock, report, encryptBid: fhipe?.encryptBid });
-    closers.push(() => home.stop());
+    lifetime.own({ close: () => home.stop() });
 
     const bidder = new Bidder({ market, home, book, leadMs, clock, log });
     const bidFile =
       options.bids === undefined ? undefined : new BidFile(options.bids, tableOptions(options), bidder, log);
     const ownBroker = ownSettings && new OwnBroker(ownSettings, { bundle, home, bidder, files, log, guarded });
-    closers.push(() => ownBroker?.close());
+    if (ownBroker) lifetime.own(ownBroker);
     const problems = (): string[] =>
       [
         !connection.client.connected &&
@@ -69,7 +68,7 @@ export async function runHome(options: HomeOptions): Promise<void> {
       ].filter((problem) => typeof problem === "string");
     const view = new View({ bundle, home, bidder, leadMs, currency: options.currency, clock, problems });
     const page = options.page ? await servePage(options, view, log) : undefined;
-    closers.push(() => page?.close());
+    if (page) lifetime.own(page);
     log.info(`home of household ${household} started; a bid is final ${leadMs / 1000} s before its slot`);
 
     let ticks = 0;
@@ -85,11 +84,10 @@ export async function runHome(options: HomeOptions): Promise<void> {
         hasNews = false;
       });
     };
-    const timer = setInterval(tick, TICK_MS);
-    closers.push(() => clearInterval(timer));
+    lifetime.onTick(tick);
     tick();
-    await lifetime.until();
+    await lifetime.run();
   } finally {
-    for (const close of closers.reverse()) await close();
+    await lifetime.close();
   }
 }

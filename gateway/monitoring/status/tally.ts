@@ -1,8 +1,9 @@
+import type { Logger } from "pino";
 import { isAddress } from "../../../shared/market/address.js";
 import type { Incident, IncidentKind, RoleEvent } from "../../../shared/frames/events.js";
 import type { Clock } from "../../../shared/links/link.js";
 import { Alarms, type AlarmName } from "../alarms.js";
-import { QuietLog, summarizeError, type Log } from "../log.js";
+import { QuietLog, summarizeError } from "../log.js";
 
 /** A role's event, or a drop by the broker or the bridge for a reason of their own: one of a few fixed words. */
 export type HostEvent = RoleEvent | { type: "dropped"; reason: string; from?: string };
@@ -36,7 +37,7 @@ export class Tally {
   private readonly incidentMs = new Map<string, number>();
 
   constructor(
-    log: Log,
+    log: Logger,
     private readonly clock: Clock,
   ) {
     this.alarms = new Alarms(log, clock);

@@ -26,7 +26,7 @@ function createGroup<Coordinate>(
   side: keyof typeof WINDOW_BITS,
   Point: WeierstrassPointCons<Coordinate>,
   pointBytes: number,
-  partsOf: (coordinate: Coordinate) => bigint[],
+  coefficientsOf: (coordinate: Coordinate) => bigint[],
 ): Group<Coordinate> {
   // A copy, so that the table (built on first use) does not replace that of noble's other users.
   const generator = Point.fromAffine(Point.BASE.toAffine()).precompute(WINDOW_BITS[side]);
@@ -34,8 +34,8 @@ function createGroup<Coordinate>(
   // noble's `toBytes` checks the subgroup, which costs twice as much as making the point and cannot fail here.
   function compress(point: WeierstrassPoint<Coordinate>): Uint8Array {
     const { x, y } = point.toAffine();
-    const bytes = concatBytes(partsOf(x).map((part) => numberToBytesBE(part, G1_BYTES)));
-    const larger = (partsOf(y).find((part) => part !== 0n) ?? 0n) > HALF_FIELD;
+    const bytes = concatBytes(coefficientsOf(x).map((coefficient) => numberToBytesBE(coefficient, G1_BYTES)));
+    const larger = (coefficientsOf(y).find((coefficient) => coefficient !== 0n) ?? 0n) > HALF_FIELD;
     bytes[0] = bytes[0]! | COMPRESSED_FLAG | (larger ? LARGER_Y_FLAG : 0);
     return bytes;
   }

@@ -41,9 +41,9 @@ export function createPacketDecoder(
   const held = new Uint8Array(stuffedLength(maxContentBytes + CRC_BYTES));
   let length = 0;
 
-  function hold(part: Uint8Array): void {
-    if (length + part.length <= held.length) held.set(part, length);
-    length = Math.min(length + part.length, held.length + 1);
+  function hold(piece: Uint8Array): void {
+    if (length + piece.length <= held.length) held.set(piece, length);
+    length = Math.min(length + piece.length, held.length + 1);
   }
 
   function finish(): void {

@@ -1,5 +1,6 @@
+import type { Logger } from "pino";
 import type { MeterEvent } from "../../../device/meter/platform.js";
-import { createLog, type Log } from "../../../gateway/monitoring/log.js";
+import { createLog } from "../../../gateway/monitoring/log.js";
 import { Reporter } from "../../../gateway/monitoring/reporter.js";
 import { Tally } from "../../../gateway/monitoring/status/tally.js";
 import { getOrCreate } from "../../../shared/util/collections.js";
@@ -75,7 +76,7 @@ export class Recorder implements Extension {
   }
 
   /** The gateway's own logger, at its most talkative, writing into the role's record. */
-  logOf(address: Address): Log {
+  logOf(address: Address): Logger {
     const write = (line: string): void => {
       const { time: _, ...fields } = JSON.parse(line) as Record<string, unknown>;
       this.add(address, "log", fields);

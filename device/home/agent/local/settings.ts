@@ -1,5 +1,5 @@
 import { InputError } from "../../../../shared/util/errors.js";
-import { brokerSchema, type HomeBundle } from "../../../../shared/market/bundles.js";
+import { isBrokerUrl, type HomeBundle } from "../../../../shared/market/bundles.js";
 import { readCertificates } from "../../../../shared/node/certificates.js";
 import type { HomeOptions } from "../options.js";
 import { isSameBroker } from "./not-the-market.js";
@@ -23,7 +23,7 @@ export function ownBrokerSettings(options: HomeOptions, bundle: HomeBundle): Own
   if (homeBroker === undefined && !isUsed && options.homeBrokerCa === undefined) return undefined;
   if (homeBroker === undefined) throw new InputError("Name the household's own MQTT broker with --home-broker URL.");
   if (!isUsed) throw new InputError("Say what --home-broker is for: --bids-topic, --home-assistant or both.");
-  if (!brokerSchema.safeParse({ url: homeBroker }).success)
+  if (!isBrokerUrl(homeBroker))
     throw new InputError("--home-broker must be a URL such as mqtt://homeassistant.local:1883.");
 
   const given = new URL(homeBroker);
