@@ -1,3 +1,4 @@
+import { ruleFor } from "../../shared/billing/rules/select.js";
 import { fromIntegers, type FieldVector } from "../../shared/crypto/field.js";
 import { tariffDigest } from "../../shared/billing/tariff-digest.js";
 import { AUTHORITY, numberOf, supplierAddress } from "../../shared/market/address.js";
@@ -110,7 +111,8 @@ export class BillChecker {
     bill.accepted = objections.length === 0;
 
     endpoint.send(supplierAddress(bill.supplier), "verdict", bill.period, bill.accepted);
-    this.home.shareStatement(bill.period, bill.supplier, fromIntegers([check.traded]));
+    if (!ruleFor(market.settings).auditBySums)
+      this.home.shareStatement(bill.period, bill.supplier, fromIntegers([check.traded]));
     if (bill.overdue.size > 0) endpoint.send(AUTHORITY, "objection", bill.period, bill.overdue, bill.supplier);
     for (const objection of objections) this.object(objection, bill);
     this.compareTariffs(bill, period);

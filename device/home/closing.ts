@@ -1,5 +1,6 @@
 // What a home does with a bill: checks it, states what it traded, and opens its commitments.
 import { addAmounts, marketAmount, NO_AMOUNTS, type Amounts } from "../../shared/billing/amounts.js";
+import { ruleOf } from "../../shared/billing/rules/select.js";
 import { sum } from "../../shared/util/collections.js";
 import { toScalar } from "../../shared/crypto/pedersen.js";
 import { bigintFromBytes } from "../../shared/encoding/ring.js";
@@ -14,6 +15,12 @@ export interface BillCheck {
   computed: bigint | null;
   /** The statement for the audit. */
   traded: bigint;
+}
+
+/** Those that count toward `minSlots`. */
+function countingSlots(state: HomeState, slots: IdSet): number {
+  const tariffs = [...slots].map((slot) => state.slot(slot)?.published?.tariff);
+  return tariffs.filter((tariff) => !tariff || ruleOf(tariff).countsTowardMinimum(tariff)).length;
 }
 
 /** Undefined while a reading or a bulletin that the bill needs has not come. */
@@ -36,6 +43,7 @@ export function checkBill(state: HomeState, bill: BillRecord, period: Period, mi
     if (!amounts) return undefined;
     total = addAmounts(total, amounts);
   }
+  if (bill.slots.size > 0 && countingSlots(state, bill.slots) < minSlots) return { computed: null, traded: 0n };
   return { computed: total.bill, traded: marketAmount(total) };
 }
 
@@ -65,7 +73,7 @@ export function findOmissions(
   const [stayed, stays] = [period.endSlot - 1, period.endSlot].map(
     (slot) => (grantFor(ledger, slot)?.supplier ?? bill.supplier) === bill.supplier,
   );
-  const mayWait = bill.slots.size === 0 && (again.size < minSlots || (stayed && !stays));
+  const mayWait = bill.slots.size === 0 && (countingSlots(state, again) < minSlots || (stayed && !stays));
   return { omitted, overdue: mayWait ? IdSet.EMPTY : again.without(ledger.excusedSlots) };
 }
 

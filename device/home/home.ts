@@ -1,4 +1,4 @@
-import { tariffOf } from "../../shared/billing/rules/select.js";
+import { ruleFor } from "../../shared/billing/rules/select.js";
 import { equalBytes } from "../../shared/util/bytes.js";
 import type { EncryptBid } from "../../shared/crypto/comparison.js";
 import type { FieldVector } from "../../shared/crypto/field.js";
@@ -14,6 +14,7 @@ import { IdSet } from "../../shared/util/id-set.js";
 import type { Clock, Link } from "../../shared/links/link.js";
 import { Calendar } from "../../shared/market/calendar.js";
 import type { MarketInfo } from "../../shared/market/info.js";
+import { hasBids } from "../../shared/market/settings.js";
 import { homeSince } from "../../shared/market/member.js";
 import { encodeDeviation } from "../../shared/sharing/deviation.js";
 import type { StateFiles } from "../../shared/util/state-files.js";
@@ -21,6 +22,7 @@ import { bidBlinding } from "./bid-blinding.js";
 import { BillChecker } from "./bill-checker.js";
 import { addGrant, addSideTags, grantFor, meterKeyFor } from "./grants.js";
 import { bidBody, sharesForServers } from "./outgoing.js";
+import { publishedFor } from "./own-bill.js";
 import { HomeState, type BillRecord, type SlotRecord } from "./state.js";
 
 export interface HomeContext {
@@ -37,7 +39,7 @@ export interface HomeContext {
 }
 
 /** Why a bid was not placed. A slot takes one bid, ever: its pads must not mask a second. */
-export type BidRefusal = "slot-begun" | "already-bid" | "no-grant" | "out-of-range";
+export type BidRefusal = "slot-begun" | "already-bid" | "no-grant" | "out-of-range" | "no-bids";
 
 const ASK_AGAIN_MS = 60_000;
 const STALE_AFTER_MS = 7 * 86_400_000;
@@ -120,6 +122,7 @@ export class Home {
     const { market, clock, encryptBid } = this.context;
     const { limitWh } = market.settings;
     const grant = grantFor(this.state.ledger, slot);
+    if (!hasBids(market.settings)) return "no-bids";
     if (!Number.isInteger(bidWh) || Math.abs(bidWh) > limitWh) return "out-of-range";
     const known = this.state.slot(slot);
     if (known && known.bidWh !== null) return "already-bid";
@@ -178,7 +181,8 @@ export class Home {
 
     const { compare, limitWh } = this.context.market.settings;
     const deviationWh = reading.exportWh - reading.importWh - record.bidWh;
-    this.share("shares", slot, encodeDeviation(deviationWh, record.bidWh > 0, limitWh));
+    const producer = ruleFor(this.context.market.settings).usesSides && record.bidWh > 0;
+    this.share("shares", slot, encodeDeviation(deviationWh, producer, limitWh));
     if (compare === "open")
       this.endpoint.send(supplierAddress(record.supplier), "deviation", slot, BigInt(deviationWh));
     return "stored";
@@ -191,11 +195,7 @@ export class Home {
     const { zone, forgottenUntil } = this.state.ledger;
     const grant = grantFor(this.state.ledger, bulletin.slot);
     if (!grant || zone === null || bulletin.slot < forgottenUntil || this.state.slot(bulletin.slot)?.published) return;
-    const published = {
-      tariff: tariffOf(bulletin, zone, market.settings),
-      bidTaken: bulletin.bidders.has(household),
-      present: bulletin.totals?.present.has(household) ?? false,
-    };
+    const published = publishedFor(bulletin, household, zone, market.settings);
     this.state.setSlot({ ...this.recordOf(bulletin.slot, grant), published });
   }
 

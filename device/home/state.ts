@@ -4,6 +4,7 @@ import { decodeCbor } from "../../shared/encoding/cbor.js";
 import { billSchema, grantSchema, ownReadingSchema } from "../../shared/frames/messages.js";
 import { bytes, count, idSet, pack, ring, text, unpack } from "../../shared/encoding/wire.js";
 import { IdSet } from "../../shared/util/id-set.js";
+import { BILLED } from "../../shared/market/settings.js";
 import type { StateFiles } from "../../shared/util/state-files.js";
 
 export const HOME_STATE_VERSION = 2;
@@ -16,6 +17,8 @@ const tariffSchema = z.object({
   exportFee: ring,
   direction: z.literal([1, 0, -1]),
   shareMwh: ring,
+  proportional: z.object({ inside: z.boolean(), bidsCount: z.boolean(), sharePermille: ring }).optional(),
+  proRata: z.object({ boughtPermille: ring, soldPermille: ring, localFee: ring, billed: z.enum(BILLED) }).optional(),
 });
 
 const slotSchema = z.object({

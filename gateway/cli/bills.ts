@@ -60,6 +60,8 @@ function statusOf({ amount, accepted, check, unopened }: Bill): string {
   if (accepted === false) return "disputed";
   if (FAILED_CHECKS.includes(check)) return "check-failed";
   if (amount === null) return "carried-over";
+  // With no bids, a bill rests on the meter alone, and a home is optional.
+  if (check === "not-needed") return "ok";
   if (accepted === null || check === "pending") return "pending";
   return check === "passed" ? "ok" : "unchecked";
 }

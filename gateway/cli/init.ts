@@ -5,7 +5,7 @@ import { secureRandom } from "../../shared/crypto/symmetric.js";
 import { InputError } from "../../shared/util/errors.js";
 import { isAddress } from "../../shared/market/address.js";
 import { slotTime } from "../../shared/market/calendar.js";
-import { gatewayAddresses } from "../../shared/market/found.js";
+import { gatewayAddresses } from "../../shared/market/parties.js";
 import type { MarketInfo } from "../../shared/market/info.js";
 import { printResult, warn } from "../../shared/node/print.js";
 import { BRIDGE, deviceOf, supplierOfWorker, MONITOR } from "../broker/access.js";
@@ -38,7 +38,9 @@ export function init({ dir, role, ...choices }: InitFlags): void {
   const settings = readSettings(folder.settingsFile);
   const site = { folder, settings, market: settleMarket(folder, settings) };
   const { id, firstSlot } = site.market;
-  const hasAllLogins = gatewayAddresses(settings.suppliers).every((party) => existsSync(folder.publicFile(party)));
+  const hasAllLogins = gatewayAddresses({ ...settings, settings: settings.market }).every((party) =>
+    existsSync(folder.publicFile(party)),
+  );
   if (hasAllLogins) writeBrokerFiles(site);
 
   printResult(`Market ${id} starts at ${slotTime(firstSlot, settings.market.slotMinutes)}.`);
@@ -82,7 +84,7 @@ function settleMarket(folder: Folder, settings: Settings): MarketInfo {
   if (site && (hasBegun(site) || isCurrent(site))) return openSite(folder.path).market;
 
   const firstSlot = firstSlotOf(folder, settings);
-  const roles = gatewayAddresses(settings.suppliers);
+  const roles = gatewayAddresses({ ...settings, settings: settings.market });
   const ownSecrets = folder.parties("secrets");
   const runsEverything = Object.keys(earlier?.keys ?? {}).every((role) => ownSecrets.includes(role));
   const mayMakeKeys = earlier ? runsEverything : folder.parties("public").length === 0;

@@ -5,7 +5,7 @@ import { digest } from "../../shared/crypto/symmetric.js";
 import { InputError } from "../../shared/util/errors.js";
 import type { Address } from "../../shared/market/address.js";
 import { marketInfoSchema } from "../../shared/market/bundles.js";
-import { gatewayAddresses } from "../../shared/market/found.js";
+import { gatewayAddresses } from "../../shared/market/parties.js";
 import type { MarketInfo } from "../../shared/market/info.js";
 import { suggestion } from "../../shared/util/nearest.js";
 import { quote } from "../../shared/util/text.js";
@@ -60,7 +60,7 @@ export function changedTerms({ settings, market }: Site): string[] {
 export const hasBegun = (site: Site): boolean => rolesWithStores(site).length > 0;
 
 export const rolesWithStores = ({ folder, market }: Site): Address[] =>
-  gatewayAddresses(market.suppliers).filter((role) => existsSync(folder.storeFile(role)));
+  gatewayAddresses(market).filter((role) => existsSync(folder.storeFile(role)));
 
 /** For operators to read out to each other. It covers every key and term of the market. */
 export const fingerprint = (market: MarketInfo): string =>

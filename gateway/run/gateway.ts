@@ -1,7 +1,7 @@
 import { InputError } from "../../shared/util/errors.js";
 import type { Address } from "../../shared/market/address.js";
 import { MqttConnection, type MqttOptions } from "../../shared/links/mqtt.js";
-import { gatewayAddresses } from "../../shared/market/found.js";
+import { gatewayAddresses } from "../../shared/market/parties.js";
 import { Lifetime } from "../../shared/node/lifetime.js";
 import type { BrokerOptions } from "../broker/broker.js";
 import { createLog } from "../monitoring/log.js";
@@ -42,7 +42,7 @@ export async function runGateway(flags: GatewayFlags): Promise<void> {
 }
 
 function chooseServices({ settings, market }: Site, flags: GatewayFlags): string[] {
-  const roles = gatewayAddresses(market.suppliers);
+  const roles = gatewayAddresses(market);
   const [hasBroker, hasBridge] = [settings.broker.embedded && !flags.broker, settings.serialPorts.length > 0];
   if (!flags.role) return [roles, hasBroker ? BROKER : [], hasBridge ? BRIDGE : []].flat();
   const services = checkRoles(flags.role, [...roles, BROKER, BRIDGE]);

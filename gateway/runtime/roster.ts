@@ -30,6 +30,11 @@ export class Roster {
     });
   }
 
+  /** The same, without those whose meter is revoked. */
+  metersAt(slot: number, supplier?: number): Member[] {
+    return this.at(slot, supplier).filter((member) => termAt(member, slot)!.meterKey);
+  }
+
   /** False if we already have this revision or a later one. */
   update(member: Member): boolean {
     if ((this.get(member.household)?.revision ?? -1) >= member.revision) return false;

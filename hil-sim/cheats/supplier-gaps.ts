@@ -54,8 +54,8 @@ export const gapCheats = {
       started: corruptBooks(stage, supplier, (role) => {
         const { accounts } = role["books"];
         const withdraw = accounts.withdraw.bind(accounts);
-        accounts.withdraw = (customer, period, minSlots) =>
-          customer === household && period.endSlot === leftAt ? undefined : withdraw(customer, period, minSlots);
+        accounts.withdraw = (customer, period, ...least) =>
+          customer === household && period.endSlot === leftAt ? undefined : withdraw(customer, period, ...least);
         rewriteSends(role.endpoint, "capital", (report, { slot }) => {
           if (slot !== leftAt) return report;
           const { amount } = role.lastClosedPeriod()!.bills.find((bill) => bill.household === household)!;

@@ -36,7 +36,18 @@ export function addSimCommands(program: Command): void {
         "dishonest-majority",
       ]),
     )
-    .addOption(choice("--split <among>", "who a zone's deviation is divided by (default: all)", ["all", "liable"]))
+    .addOption(
+      choice("--matching <way>", "accepted bids are given (the default), or energy is shared pro rata", [
+        "given",
+        "pro-rata",
+      ]),
+    )
+    .addOption(
+      choice("--split <among>", "how a zone's deviation is divided (default: all)", ["all", "liable", "proportional"]),
+    )
+    .addOption(
+      choice("--billed <energy>", "under pro-rata: all of it (the default), or only what was shared", ["all", "local"]),
+    )
     .addOption(choice("--pads <kind>", "from a secret (the default), or each drawn at random", ["derived", "random"]))
     .option("--min-slots <n>", "fewest slots that a bill may cover (default: 48)", parseWholeNumber)
     .option("--min-crowd <n>", "fewest households that a total may cover (default: 5)", parseWholeNumber)

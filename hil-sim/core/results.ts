@@ -1,8 +1,9 @@
-import type { CheckStatus } from "../../gateway/roles/supplier/deviation-checks.js";
+import { isCleared, type CheckStatus } from "../../gateway/roles/supplier/deviation-checks.js";
 import { formatKnownMoney, formatMoney } from "../../shared/billing/money.js";
 import { numberOf, roleOf, type Address } from "../../shared/market/address.js";
 import type { Audit, Settlement } from "../../shared/frames/publications.js";
 import { slotTime } from "../../shared/market/calendar.js";
+import { savingOn } from "./savings.js";
 import type { Simulation } from "./simulation.js";
 
 /** One billing period, as the roles ended it. Amounts are exact decimal strings. */
@@ -13,6 +14,8 @@ export interface PeriodResult {
     supplier: string;
     /** Positive when the household is paid; null if too few slots were left to open a bill. */
     amount: string | null;
+    /** Against plain retail, over the same slots. */
+    saving: string | null;
     accepted: boolean;
     verified: boolean;
     check: CheckStatus;
@@ -72,8 +75,19 @@ export function collectResults(simulation: Simulation): PeriodResult[] {
           household: bill.name,
           supplier,
           amount: formatKnownMoney(bill.amount),
+          saving:
+            bill.amount === null
+              ? null
+              : formatMoney(
+                  savingOn(
+                    households[bill.household - 1]!,
+                    firstSlot,
+                    market.suppliers.indexOf(supplier) + 1,
+                    bill.slots,
+                  ).saving,
+                ),
           accepted: bill.accepted === true,
-          verified: bill.check === "passed",
+          verified: isCleared(bill.check),
           check: bill.check,
           slots: bill.slots.size,
           estimatedSlots: bill.estimatedSlots,

@@ -7,7 +7,17 @@ import type { MarketData } from "../core/market-data.js";
 
 type LoadOptions = Parameters<typeof loadMarketData>[0];
 type FileFlags = Pick<LoadOptions, "prices" | "fees" | "slotMinutes"> & TableFlags;
-const SETTING_FLAGS = ["compare", "servers", "split", "pads", "limitWh", "minSlots", "minCrowd"] as const;
+const SETTING_FLAGS = [
+  "compare",
+  "servers",
+  "split",
+  "matching",
+  "billed",
+  "pads",
+  "limitWh",
+  "minSlots",
+  "minCrowd",
+] as const;
 type SettingFlags = Pick<MarketSettings, (typeof SETTING_FLAGS)[number]>;
 
 export interface MarketFlags extends FileFlags, Partial<SettingFlags> {

@@ -9,6 +9,13 @@ export const arePrices = (...prices: bigint[]): boolean =>
 
 export const magnitude = (value: bigint): bigint => (value < 0n ? -value : value);
 
+/** No amount within a market's limits comes near this, and one opened with a wrong key stays under it once in 2^15 times. */
+export const isAmount = (value: bigint): boolean => magnitude(value) <= 2n ** 112n;
+
+/** 1000·|part| / |whole| to the nearest integer, halves up; 0 if `whole` is 0. Wh times this is mWh. */
+export const permille = (part: bigint, whole: bigint): bigint =>
+  whole === 0n ? 0n : (2000n * magnitude(part) + magnitude(whole)) / (2n * magnitude(whole));
+
 /** Each in millionths per kWh. */
 export interface Prices {
   trading: bigint;
@@ -19,6 +26,8 @@ export interface Prices {
 export interface Fees {
   importFee: bigint;
   exportFee: bigint;
+  /** On energy bought from the community, under pro-rata. By default the import fee. */
+  localFee?: bigint;
 }
 
 /** "-1.25" as a whole number of 10^-decimals. Undefined if it is no plain decimal or would need rounding. */

@@ -5,11 +5,15 @@ import { ringFromBytes } from "../encoding/ring.js";
 import { digest } from "./symmetric.js";
 
 /** On masked values or on their pads, each as the signed integer nearest zero. */
-export const deviationOf = (values: { importWh: bigint; exportWh: bigint; bid: bigint }): bigint =>
-  values.exportWh - values.importWh - values.bid;
+export const deviationOf = (values: { importWh: bigint; exportWh: bigint; bidWh: bigint }): bigint =>
+  values.exportWh - values.importWh - values.bidWh;
 
 export const maskedDeviation = (reading: Record<"maskedImport" | "maskedExport", Uint8Array>, bid: bigint): bigint =>
-  deviationOf({ importWh: ringFromBytes(reading.maskedImport), exportWh: ringFromBytes(reading.maskedExport), bid });
+  deviationOf({
+    importWh: ringFromBytes(reading.maskedImport),
+    exportWh: ringFromBytes(reading.maskedExport),
+    bidWh: bid,
+  });
 
 /** Only digests are compared: the key itself, under weights of the supplier's choosing, would open another sum. */
 export const bidKeyDigest = (key: bigint): Uint8Array => digest("hushmeter/1/bid check", String(key));

@@ -17,6 +17,8 @@ export const INCIDENT_KINDS = [
   "flags-differ",
   "bids-differ",
   "bid-sum-out-of-range",
+  "totals-out-of-range",
+  "counted-slots-unbilled",
   "bulletins-differ",
   "bulletins-disputed",
   "unproven-waiver",

@@ -56,6 +56,8 @@ export const capitalSchema = z.object({
   unbilledSlots: count,
   lateSlots: count,
   waivedSlots: count,
+  /** Customers whose shares or bids it could not verify, and that may have bent an audit by sums. */
+  unverified: count.default(0),
   waivers: waiversSchema,
 });
 
@@ -65,6 +67,8 @@ export const keyReportSchema = z.object({
   audited: idSet,
   /** The period's slots that are in no key yet, and earlier ones that are in this one. */
   gaps: z.array(z.object({ household: count, unbilled: idSet, late: idSet })),
+  /** For an audit by sums, the key to what its customers' masked sums traded; null without one, or if pads are lost. */
+  sumsKey: ring.nullable().default(null),
 });
 export const auditShareSchema = z.object({ attempt: count, missing: idSet, part: bytes().nullable() });
 
@@ -84,6 +88,14 @@ export const messages = {
   bidders: from(["market"], idSet),
   "bid-key-request": from(["market"], idSet),
   "bid-key": from(["authority"], ring),
+  /** Each supplier's customers' masked bids, summed, for the grid operator's audit. */
+  "bid-sums": from(["market"], z.array(ring)),
+
+  /** Under pro-rata: a supplier's signed sums, then all of them for the grid operator, and the keys to their totals. */
+  sums: from(["supplier"], bytes()),
+  "meter-sums": from(["market"], z.array(bytes())),
+  "totals-key-request": from(["market"], idSet),
+  "totals-key": from(["authority"], z.object({ exportWh: ring, importWh: ring })),
 
   reading: from(["meter"], maskedReadingSchema),
   "own-reading": from(["meter"], ownReadingSchema),

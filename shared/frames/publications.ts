@@ -1,16 +1,16 @@
 // The signed figures of a market.
 import { z } from "zod";
 import { arePrices, magnitude } from "../billing/money.js";
-import { marketTotals } from "../billing/totals.js";
+import { marketTotals, type MeterTotals } from "../billing/totals.js";
 import { equalBytes } from "../util/bytes.js";
 import type { MarketInfo } from "../market/info.js";
-import { MAX_HOUSEHOLDS, type MarketSettings } from "../market/settings.js";
+import { hasBids, MAX_HOUSEHOLDS, type MarketSettings } from "../market/settings.js";
 import { GRID, MARKET, SERVERS, type Address } from "../market/address.js";
 import { signFrame, verifyFrame } from "./signed.js";
 import { bytes, count, idSet, pack, ring, text, unpack } from "../encoding/wire.js";
 
 export const pricesSchema = z.object({ trading: ring, feedIn: ring, retail: ring });
-const feesSchema = z.array(z.object({ zone: text, importFee: ring, exportFee: ring }));
+const feesSchema = z.array(z.object({ zone: text, importFee: ring, exportFee: ring, localFee: ring.optional() }));
 
 const totalsSchema = z.object({
   attempt: count,
@@ -22,6 +22,7 @@ const totalsSchema = z.object({
   zones: z.array(z.object({ zone: text, deviationWh: ring, producers: count, consumers: count, charged: count })),
   deviationWh: ring,
   liableWh: ring,
+  flagged: z.object({ homes: count, deviationWh: ring.nullable() }).optional(),
 });
 
 const marketFigures = {
@@ -32,6 +33,8 @@ const marketFigures = {
   bidders: idSet,
   /** Null over fewer than `minCrowd` bids. */
   bidSumWh: ring.nullable(),
+  /** Under pro-rata, unless too few meters were in. */
+  metered: z.object({ counted: idSet, exportWh: ring, importWh: ring }).optional(),
 };
 
 /** All that is public about one slot, once every signature has been checked. */
@@ -82,14 +85,24 @@ const publications = {
   settlement: settlementSchema,
   /** A server's word that it cannot give this supplier its share of the slot's flags. */
   waiver: z.object({ supplier: count }),
+  /** Under pro-rata, a supplier's sums of its customers' masked readings. They go to the market and the grid operator alone. */
+  sums: z.object({ counted: idSet, exportWh: ring, importWh: ring }),
 };
 
 /** A figure out of range could shift one slot's reading clear of the rest of a bill, so every reader checks them. */
 const IN_RANGE: { [Kind in PublicationKind]?: (body: Published<Kind>, settings: MarketSettings) => boolean } = {
-  fees: (zones) => zones.every(({ importFee, exportFee }) => arePrices(importFee, exportFee)),
-  bulletin: ({ prices, members, bidders }) =>
-    arePrices(prices.trading, prices.feedIn, prices.retail) && Math.max(members, bidders.size) <= MAX_HOUSEHOLDS,
+  fees: (zones) => zones.every(({ importFee, exportFee, localFee = 0n }) => arePrices(importFee, exportFee, localFee)),
+  bulletin: ({ prices, members, bidders, metered }, settings) =>
+    arePrices(prices.trading, prices.feedIn, prices.retail) &&
+    Math.max(members, bidders.size) <= MAX_HOUSEHOLDS &&
+    (!metered || (!hasBids(settings) && metered.counted.size <= members && arePossibleReadings(metered, settings))),
+  sums: ({ counted }) => counted.size <= MAX_HOUSEHOLDS,
 };
+
+export function arePossibleReadings({ counted, exportWh, importWh }: MeterTotals, settings: MarketSettings): boolean {
+  const inRange = (wh: bigint): boolean => wh >= 0n && wh <= counted.size * settings.limitWh;
+  return counted.size >= settings.minCrowd && inRange(exportWh) && inRange(importWh);
+}
 
 function arePossibleTotals(totals: Published<"totals">, { limitWh }: MarketSettings): boolean {
   const { present, rejected, zones, deviationWh, liableWh } = totals;
@@ -98,8 +111,10 @@ function arePossibleTotals(totals: Published<"totals">, { limitWh }: MarketSetti
     const homes = zone.producers + zone.consumers;
     return homes <= present.size && zone.charged <= homes && magnitude(zone.deviationWh) <= 2 * limitWh * homes;
   };
+  const flaggedWh = magnitude(totals.flagged?.deviationWh ?? deviationWh);
+  const flaggedFit = flaggedWh >= magnitude(deviationWh) && flaggedWh <= 2 * limitWh * present.size;
   const addsUp = derived.deviationWh === deviationWh && derived.liableWh === liableWh;
-  return present.size + rejected.size <= MAX_HOUSEHOLDS && zones.every(fits) && addsUp;
+  return present.size + rejected.size <= MAX_HOUSEHOLDS && zones.every(fits) && addsUp && flaggedFit;
 }
 
 /** Whether that many bids within the limit can come to this sum. */
@@ -129,7 +144,7 @@ export function readPublication<Kind extends PublicationKind>(
   kind: Kind,
   frame: Uint8Array,
 ): { slot: number; body: Published<Kind>; payload: Uint8Array } | undefined {
-  const signed = verifyFrame(market, frame);
+  const signed = verifyFrame(market, frame, from);
   if (signed?.header.from !== from || signed.header.kind !== kind) return undefined;
   const body = unpack(publications[kind], signed.payload) as Published<Kind> | undefined;
   if (body === undefined || IN_RANGE[kind]?.(body, market.settings) === false) return undefined;

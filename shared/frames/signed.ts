@@ -3,7 +3,7 @@ import { concatBytes, equalBytes, isBytes } from "../util/bytes.js";
 import { signMessage, verifyMessage } from "../crypto/identity.js";
 import { nodePrimitives } from "../crypto/node-primitives.js";
 import type { MarketInfo } from "../market/info.js";
-import { EVERYONE } from "../market/address.js";
+import { EVERYONE, type Address } from "../market/address.js";
 import { decodeCbor, encodeCbor } from "../encoding/cbor.js";
 import { decodeHeader, encodeHeader, MAX_FRAME_BYTES, splitProtected, type Header } from "./envelope.js";
 
@@ -27,12 +27,16 @@ export function signFrame(secret: Uint8Array, header: Omit<Header, "to" | "part"
   return concatBytes([SIGN1_HEAD, ...[protectedBytes, {}, payload, signature].map(encodeCbor)]);
 }
 
-/** Undefined unless the role that the header names signed this, for this market. */
-export function verifyFrame(market: Pick<MarketInfo, "id" | "keys">, frame: Uint8Array): Publication | undefined {
+/** Undefined unless the role that the header names signed this, for this market. Any but `signer` is not even checked. */
+export function verifyFrame(
+  market: Pick<MarketInfo, "id" | "keys">,
+  frame: Uint8Array,
+  signer?: Address,
+): Publication | undefined {
   const start = frame.length <= MAX_FRAME_BYTES ? splitProtected(frame, SIGN1_HEAD) : undefined;
   const header = start && decodeHeader(nodePrimitives, SIGNED_HEADER_HEAD, start.protectedBytes);
   const key = header && market.keys[header.from]?.verify;
-  if (!key || header.market !== market.id) return undefined;
+  if (!key || header.market !== market.id || header.from !== (signer ?? header.from)) return undefined;
   const rest = decodeCbor(concatBytes([ARRAY_OF_THREE, start.rest]));
   const [, payload, signature] = Array.isArray(rest) ? (rest as unknown[]) : [];
   if (!isBytes(payload) || !isBytes(signature, 64)) return undefined;

@@ -3,7 +3,8 @@ import { existsSync, readFileSync, statSync } from "node:fs";
 import { z } from "zod";
 import { toHex } from "../util/bytes.js";
 import { InputError } from "../util/errors.js";
-import { AUTHORITY, GRID, isAddress, MARKET, SERVERS, supplierAddress } from "./address.js";
+import { isAddress } from "./address.js";
+import { gatewayAddresses } from "./parties.js";
 import { parseJson } from "../node/json-text.js";
 import { replaceFile } from "../node/state-folder.js";
 import type { MarketInfo } from "./info.js";
@@ -47,8 +48,7 @@ export const marketInfoSchema = z
     ),
   })
   .superRefine((info, context) => {
-    const roles = [AUTHORITY, MARKET, GRID, ...SERVERS, ...info.suppliers.map((_, i) => supplierAddress(i + 1))];
-    for (const role of roles)
+    for (const role of gatewayAddresses(info))
       if (!info.keys[role]) context.addIssue({ code: "custom", path: ["keys", role], message: "missing" });
   }) satisfies z.ZodType<MarketInfo>;
 

@@ -41,6 +41,7 @@ export class ChecksProbe implements Probe {
       "deviations-differ": 0,
       "flags-differ": 0,
       "bids-differ": 0,
+      "not-needed": 0,
     };
     for (const bill of closed.bills) checks[bill.check]++;
     const answered = (accepted: boolean): number => closed.bills.filter((bill) => bill.accepted === accepted).length;

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { ruleFor } from "../../../shared/billing/rules/select.js";
 import { equalBytes, toHex } from "../../../shared/util/bytes.js";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { sideTags } from "../../../shared/crypto/side-tags.js";
@@ -16,7 +17,7 @@ import {
 import type { Handlers } from "../../../shared/frames/endpoint.js";
 import { parseFrame } from "../../../shared/frames/envelope.js";
 import { termAt, wasCustomer, type Member, type Term } from "../../../shared/market/member.js";
-import { MAX_HOUSEHOLDS } from "../../../shared/market/settings.js";
+import { hasBids, MAX_HOUSEHOLDS } from "../../../shared/market/settings.js";
 import { GatewayRole } from "../../runtime/role.js";
 import { BidChecks } from "./bid-checks.js";
 import { BulletinChecks } from "./bulletin-checks.js";
@@ -143,7 +144,7 @@ export class Authority extends GatewayRole {
       ...this.release.handlers(),
       ...this.released.handlers(),
       ...this.bulletinChecks.handlers(),
-      ...this.bidChecks.handlers(),
+      ...(hasBids(this.market.settings) && this.bidChecks.handlers()),
       "enrolment-request": ({ from }) => {
         this.sendRoster(from, this.roster.all());
         return "stored";
@@ -268,7 +269,7 @@ export class Authority extends GatewayRole {
     };
     send("meter", homeKey);
     send("home", meterKey);
-    if (!homeKey) return;
+    if (!homeKey || !ruleFor(this.market.settings).usesSides) return;
     const tags = sideTags(this.tagSecret, { household: member.household, key: homeKey }, allowedSides(issue.home));
     this.endpoint.send(homeAddress(member.household), "role-tags", firstSlot, tags);
   }

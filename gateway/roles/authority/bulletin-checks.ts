@@ -1,7 +1,5 @@
 import { z } from "zod";
-import { tariffOf } from "../../../shared/billing/rules/select.js";
 import { equalBytes } from "../../../shared/util/bytes.js";
-import { getOrCreate } from "../../../shared/util/collections.js";
 import { tariffDigest } from "../../../shared/billing/tariff-digest.js";
 import { MARKET, numberOf } from "../../../shared/market/address.js";
 import type { Handlers, Outcome } from "../../../shared/frames/endpoint.js";
@@ -12,13 +10,16 @@ import { bulletinSchema } from "../../../shared/frames/publications.js";
 import { pack } from "../../../shared/encoding/wire.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import type { Period } from "../../../shared/market/calendar.js";
+import type { Member } from "../../../shared/market/member.js";
 import { MAX_KEY_SLOTS } from "../../../shared/market/settings.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
+import { PublishedSlots } from "./published-slots.js";
 import type { ReleasedSlots } from "./released-slots.js";
 import type { RestoreFence } from "./restore-fence.js";
 
-const DIGESTS_KEPT = 256;
+/** A month of five-minute slots, and some. */
+const SLOTS_KEPT = 10_000;
 
 /**
  * A key made from other prices than the bill's opens other sums, single readings among them. So the authority holds its
@@ -27,14 +28,15 @@ const DIGESTS_KEPT = 256;
 export class BulletinChecks {
   private readonly copied: Table<null>;
   private readonly answered: Table<null>;
-  /** Most homes of a zone ask about the same slots. */
-  private readonly digests = new Map<string, Uint8Array>();
+  /** Most homes ask about the same slots, which no longer change once they are in a key. */
+  private published: PublishedSlots;
 
   constructor(
     private readonly role: GatewayRole,
     private readonly fence: RestoreFence,
     private readonly released: ReleasedSlots,
   ) {
+    this.published = new PublishedSlots(role);
     this.answered = role.store.table("tariff_checks", ["period", "supplier", "household"], z.null());
     this.copied = role.store.table("bulletins_copied", ["slot"], z.null());
   }
@@ -86,7 +88,7 @@ export class BulletinChecks {
     if (bulletins.countBetween([], first, period.endSlot) < period.endSlot - first) return "early";
     if (!this.answered.add([slot, supplier, numberOf(from)], null)) return "duplicate";
 
-    const same = equalBytes(tariffs, this.digestOf(roster.get(numberOf(from))!.zone, slots));
+    const same = equalBytes(tariffs, this.digestOf(roster.get(numberOf(from))!, slots));
     // Only the home's word: it does not keep the signed bulletins.
     const detail = `${from} says that it saw other prices, fees or totals than the keys were made from`;
     if (!same) this.role.recordIncident({ kind: "bulletins-disputed", party: this.role.self, slot, detail });
@@ -94,11 +96,8 @@ export class BulletinChecks {
     return "stored";
   }
 
-  private digestOf(zone: string, slots: IdSet): Uint8Array {
-    const { bulletins, market } = this.role;
-    if (this.digests.size >= DIGESTS_KEPT) this.digests.clear();
-    return getOrCreate(this.digests, JSON.stringify([zone, slots.bounds]), () =>
-      tariffDigest(slots, (slot) => tariffOf(bulletins.get([slot])!, zone, market.settings)),
-    );
+  private digestOf(member: Member, slots: IdSet): Uint8Array {
+    if (this.published.size > SLOTS_KEPT) this.published = new PublishedSlots(this.role);
+    return tariffDigest(slots, (slot) => this.published.tariff(slot, member));
   }
 }

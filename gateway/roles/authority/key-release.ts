@@ -1,9 +1,10 @@
 import { z } from "zod";
-import { addAmounts, NO_AMOUNTS, type Amounts, type Tariff } from "../../../shared/billing/amounts.js";
-import { slotKeys, tariffOf } from "../../../shared/billing/rules/select.js";
+import { addAmounts, NO_AMOUNTS, type Amounts } from "../../../shared/billing/amounts.js";
+import { ruleFor, slotKeys, tariffOf } from "../../../shared/billing/rules/select.js";
+import { isMeterCrowd } from "../../../shared/billing/totals.js";
 import { hasBit } from "../../../shared/util/bitmap.js";
 import { equalBytes } from "../../../shared/util/bytes.js";
-import { getOrCreate, groupBy, sum } from "../../../shared/util/collections.js";
+import { groupBy, range, sum } from "../../../shared/util/collections.js";
 import { randomPad } from "../../../shared/billing/epibs.js";
 import { digest } from "../../../shared/crypto/symmetric.js";
 import { numberOf, supplierAddress } from "../../../shared/market/address.js";
@@ -15,13 +16,15 @@ import type { Bulletin } from "../../../shared/frames/publications.js";
 import { bytes, pack, unpack } from "../../../shared/encoding/wire.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import { termAt, type Member } from "../../../shared/market/member.js";
-import { MAX_HOUSEHOLDS, MAX_KEY_SLOTS } from "../../../shared/market/settings.js";
+import { hasBids, MAX_HOUSEHOLDS, MAX_KEY_SLOTS } from "../../../shared/market/settings.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import type { BulletinChecks } from "./bulletin-checks.js";
 import type { PadVault } from "./pad-vault.js";
+import { PublishedSlots } from "./published-slots.js";
 import type { ReleasedSlots } from "./released-slots.js";
 import type { RestoreFence } from "./restore-fence.js";
+import { sumsKey } from "./sums-key.js";
 
 type HouseholdRequest = Body<"key-request">[number];
 
@@ -41,14 +44,22 @@ export class KeyRelease {
   }
 
   handlers(): Handlers {
-    return {
-      "bid-key-request": (header, bidders) =>
-        this.answerOnce(header, bidders, "bid-key", () => this.bidKey(header, bidders)),
-      "balance-key-request": (header, request) =>
-        this.answerOnce(header, request, "balance-key", () => this.balanceKeys(header, request)),
+    const { settings } = this.role.market;
+    // A key that the market's rule has no use for is never made.
+    const handlers: Handlers = {
       "key-request": (header, request) =>
         this.answerOnce(header, request, "keys", () => this.billKeys(header, request)),
     };
+    if (hasBids(settings))
+      handlers["bid-key-request"] = (header, bidders) =>
+        this.answerOnce(header, bidders, "bid-key", () => this.bidKey(header, bidders));
+    else
+      handlers["totals-key-request"] = (header, counted) =>
+        this.answerOnce(header, counted, "totals-key", () => this.totalsKeys(header, counted));
+    if (ruleFor(settings).usesSides)
+      handlers["balance-key-request"] = (header, request) =>
+        this.answerOnce(header, request, "balance-key", () => this.balanceKeys(header, request));
+    return handlers;
   }
 
   hasAnswered(supplier: number, period: number): boolean {
@@ -94,6 +105,27 @@ export class KeyRelease {
     return sum([...bounded(bidders)].map((household) => this.homePads(household, slot).bid));
   }
 
+  private totalsKeys({ slot }: Header, counted: IdSet): Body<"totals-key"> | "early" {
+    const { calendar, clock, market, roster } = this.role;
+    if (clock() < calendar.startMs(slot + 1)) return "early";
+    this.fence.checkSlotKey(slot);
+    // A revoked meter may have been counted before the market heard, but it makes no crowd.
+    const enrolled = roster.metersAt(slot);
+    const inCrowd = enrolled.filter(({ household }) => counted.has(household)).length;
+    if (!isMeterCrowd(inCrowd, enrolled.length, market.settings.minCrowd)) {
+      const least = `at least ${market.settings.minCrowd} meters, and more than half of the ${enrolled.length} enrolled`;
+      throw new Refusal("too-small-crowd", `totals must cover ${least}`);
+    }
+    const keys = { exportWh: 0n, importWh: 0n };
+    for (const household of bounded(counted)) {
+      const pads = this.vault.meterPads(household, slot);
+      if (!pads) throw noPads(household, slot);
+      keys.importWh += pads.importWh;
+      keys.exportWh += pads.exportWh;
+    }
+    return keys;
+  }
+
   private balanceKeys(
     { from, slot }: Header,
     { households, flags }: Body<"balance-key-request">,
@@ -130,7 +162,6 @@ export class KeyRelease {
     const known = request.filter((entry) => !isLost(entry));
     for (const entry of known) this.checkSlots(entry, numberOf(header.from), allowed);
 
-    const slots = new Map<number, { bulletin: Bulletin; tariffs: Map<string, Tariff> }>();
     const needed = known.reduce((all, entry) => all.union(entry.slots), IdSet.EMPTY);
     if (this.fence.holds(numberOf(header.from), Math.min(period.firstSlot, needed.bounds[0] ?? Infinity))) {
       const detail = "the store from before the restore may have released these keys";
@@ -138,15 +169,20 @@ export class KeyRelease {
       return "early";
     }
     if (this.bulletinChecks.awaitsCopies(period)) return "early";
-    for (const slot of needed) {
-      const bulletin = this.role.bulletins.get([slot]);
-      if (!bulletin) return "early";
-      slots.set(slot, { bulletin, tariffs: new Map() });
-    }
+    const audit = ruleFor(this.role.market.settings).auditBySums;
+    if (audit && !this.role.hasAllBulletins(period)) return "early";
+    for (const slot of needed) if (!this.role.bulletins.has([slot])) return "early";
+    const published = new PublishedSlots(this.role);
     const keys = request.map((entry) =>
-      isLost(entry) ? { ...NO_AMOUNTS, bill: randomPad() } : this.householdKeys(entry, slots),
+      isLost(entry) ? { ...NO_AMOUNTS, bill: randomPad() } : this.householdKeys(entry, published),
     );
-    this.released.record(numberOf(header.from), period, new Map(known.map((entry) => [entry.household, entry.slots])));
+    const supplier = numberOf(header.from);
+    const bulletins = audit ? range(period.firstSlot, period.endSlot).map((slot) => published.bulletin(slot)) : [];
+    const forAudit = audit
+      ? sumsKey(audit, bulletins, this.role.roster.at(period.endSlot - 1, supplier), this.vault)
+      : null;
+    this.noteUnbilledSums(header, known, bulletins);
+    this.released.record(supplier, period, new Map(known.map((entry) => [entry.household, entry.slots])), forAudit);
     // This period's pads stay until the next close, for the check of bids and a slot's balance that is on its way.
     for (const { household } of known)
       this.vault.forget(household, this.released.of(household).without(IdSet.range(period.firstSlot, period.endSlot)));
@@ -156,7 +192,6 @@ export class KeyRelease {
   }
 
   private checkSlots({ household, slots, flags }: HouseholdRequest, supplier: number, allowed: IdSet): void {
-    const { minSlots } = this.role.market.settings;
     if (slots.size > MAX_KEY_SLOTS || slots.without(allowed).size > 0 || flags.length !== Math.ceil(slots.size / 8)) {
       throw new Refusal(
         "malformed-frame",
@@ -164,30 +199,42 @@ export class KeyRelease {
       );
     }
     for (const slot of slots) this.customer(household, supplier, slot);
-    if (slots.size < minSlots) {
-      throw new Refusal("too-few-slots", `household ${household}: a key must cover at least ${minSlots} slots`);
-    }
+    this.requireSlots(household, slots.size);
     if (this.released.of(household).overlaps(slots)) {
       throw new Refusal("overlapping-key", `household ${household}: some of these slots are in an earlier key`);
     }
   }
 
-  private householdKeys(
-    { household, slots, flags }: HouseholdRequest,
-    published: Map<number, { bulletin: Bulletin; tariffs: Map<string, Tariff> }>,
-  ): Amounts {
-    const { zone } = this.role.roster.get(household)!;
+  private householdKeys({ household, slots, flags }: HouseholdRequest, published: PublishedSlots): Amounts {
+    const { market, roster } = this.role;
+    const [member, rule] = [roster.get(household)!, ruleFor(market.settings)];
     const padsAt = this.vault.reader(household);
-    let [keys, index] = [NO_AMOUNTS, 0];
+    let [keys, index, counting] = [NO_AMOUNTS, 0, 0];
     for (const slot of slots) {
-      const { bulletin, tariffs } = published.get(slot)!;
       const pads = padsAt(slot);
       if (!pads) throw noPads(household, slot);
-      if (!bulletin.bidders.has(household)) pads.producer = 0n;
-      const tariff = getOrCreate(tariffs, zone, () => tariffOf(bulletin, zone, this.role.market.settings));
+      if (!published.bulletin(slot).bidders.has(household)) pads.producer = pads.bidWh = 0n;
+      const tariff = published.tariff(slot, member);
       keys = addAmounts(keys, slotKeys(tariff, pads, hasBit(flags, index++)));
+      counting += Number(rule.countsTowardMinimum(tariff));
     }
+    this.requireSlots(household, counting);
     return keys;
+  }
+
+  private requireSlots(household: number, slots: number): void {
+    const { minSlots } = this.role.market.settings;
+    if (slots < minSlots)
+      throw new Refusal("too-few-slots", `household ${household}: a key must cover at least ${minSlots} slots`);
+  }
+
+  /** A supplier that has summed a reading has it. Leaving it off the bill would set it apart in the audited capital. */
+  private noteUnbilledSums({ from, slot }: Header, request: HouseholdRequest[], bulletins: Bulletin[]): void {
+    const [lacking] = request.filter(({ household, slots }) =>
+      bulletins.some((bulletin) => bulletin.metered?.counted.has(household) && !slots.has(bulletin.slot)),
+    );
+    const detail = `its bill for household ${lacking?.household} leaves out readings that it had summed`;
+    if (lacking) this.role.recordIncident({ kind: "counted-slots-unbilled", party: from, slot, detail });
   }
 
   private customer(household: number, supplier: number, slot: number): Member {

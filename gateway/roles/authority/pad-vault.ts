@@ -77,16 +77,18 @@ export class PadVault {
     }
   }
 
-  /** A home's two pads for one slot. */
   homePads(household: number, slot: number): { producer: bigint; bid: bigint } | undefined {
-    const book = this.issues.latest([household], slot)?.home;
-    if (!book || slot >= book.endSlot) return undefined;
-    const [producer, bid] = slotPads(nodePrimitives, book, slot);
-    return { producer: ringFromBytes(producer), bid: ringFromBytes(bid) };
+    const pads = this.padsOf(household, "home", slot);
+    return pads && { producer: pads[0]!, bid: pads[1]! };
+  }
+
+  meterPads(household: number, slot: number): { importWh: bigint; exportWh: bigint } | undefined {
+    const pads = this.padsOf(household, "meter", slot);
+    return pads && { importWh: pads[0]!, exportWh: pads[1]! };
   }
 
   /** Looks up the pads of many slots, expanding each book once. */
-  reader(household: number): (slot: number) => (Quantities & { bid: bigint }) | undefined {
+  reader(household: number): (slot: number) => Required<Quantities> | undefined {
     const firstSlots = this.issues.ids([household]);
     let open: (Record<Device, Uint8Array> & { firstSlot: number; endSlot: number }) | undefined;
     return (slot) => {
@@ -101,9 +103,15 @@ export class PadVault {
         importWh: ringFromBytes(open.meter, offset),
         exportWh: ringFromBytes(open.meter, offset + PAD_BYTES),
         producer: ringFromBytes(open.home, offset),
-        bid: ringFromBytes(open.home, offset + PAD_BYTES),
+        bidWh: ringFromBytes(open.home, offset + PAD_BYTES),
       };
     };
+  }
+
+  private padsOf(household: number, device: Device, slot: number): bigint[] | undefined {
+    const book = this.issues.latest([household], slot)?.[device];
+    if (!book || slot >= book.endSlot) return undefined;
+    return slotPads(nodePrimitives, book, slot).map((pad) => ringFromBytes(pad));
   }
 
   private newBook(firstSlot: number, endSlot: number): PadBook {

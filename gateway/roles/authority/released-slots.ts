@@ -57,7 +57,7 @@ export class ReleasedSlots {
   }
 
   /** Notes the slots in a period's keys, by household. */
-  record(supplier: number, period: Period, opened: Map<number, IdSet>): void {
+  record(supplier: number, period: Period, opened: Map<number, IdSet>, sumsKey: bigint | null = null): void {
     const audited: number[] = [];
     const gaps = this.role.roster.all().flatMap((member) => {
       const { household } = member;
@@ -67,7 +67,7 @@ export class ReleasedSlots {
       const [unbilled, late] = [own.without(slots), slots.without(own)];
       return unbilled.size + late.size > 0 ? { household, unbilled, late } : [];
     });
-    this.reports.put([supplier, period.firstSlot], { audited: IdSet.of(audited), gaps });
+    this.reports.put([supplier, period.firstSlot], { audited: IdSet.of(audited), gaps, sumsKey });
   }
 
   /** It left as the period began, with slots unbilled, and still has the home that can answer for them. */

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { GRID, numberOf, supplierAddress } from "../../../shared/market/address.js";
-import { storedIf, type Outcome } from "../../../shared/frames/endpoint.js";
+import { storedIf, type Handlers, type Outcome } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
 import { Refusal } from "../../../shared/frames/events.js";
 import { bytes, count, idSet, pack } from "../../../shared/encoding/wire.js";
@@ -43,7 +43,11 @@ export class AuditJobs implements JobType {
     return true;
   }
 
-  takeStatement({ from, slot: period, part: supplier }: Header, share: Uint8Array): Outcome {
+  handlers(): Handlers {
+    return { statement: (header, share) => this.takeStatement(header, share) };
+  }
+
+  private takeStatement({ from, slot: period, part: supplier }: Header, share: Uint8Array): Outcome {
     const audit = this.audits.get([supplier, period]);
     if (!audit) return "early";
     if (!audit.households.has(numberOf(from))) {

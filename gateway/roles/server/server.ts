@@ -1,3 +1,4 @@
+import { ruleFor } from "../../../shared/billing/rules/select.js";
 import { equalBytes } from "../../../shared/util/bytes.js";
 import { GRID, numberOf } from "../../../shared/market/address.js";
 import { storedIf, type Handlers, type Outcome } from "../../../shared/frames/endpoint.js";
@@ -13,6 +14,7 @@ import { replicatedEngines } from "./engine/replicated.js";
 import { FlagShares } from "./flag-shares.js";
 import { JobRunner } from "./jobs.js";
 import { savedSchema, SlotJobs } from "./slot-jobs.js";
+import { TradedJobs } from "./traded-jobs.js";
 
 export interface ServerContext extends RoleContext {
   /** Needed under `dishonest-majority`, whose engine has links and a store of its own. */
@@ -24,7 +26,7 @@ export class Server extends GatewayRole {
   private readonly runner: JobRunner;
   private readonly slots: SlotJobs;
   private readonly checks: CheckJobs;
-  private readonly audits: AuditJobs;
+  private readonly audits: AuditJobs | TradedJobs;
   private readonly flagShares: FlagShares;
 
   constructor(context: ServerContext) {
@@ -45,7 +47,8 @@ export class Server extends GatewayRole {
     );
     this.slots = new SlotJobs(this, this.runner, saved, this.flagShares);
     this.checks = new CheckJobs(this, this.runner, saved);
-    this.audits = new AuditJobs(this, this.runner);
+    const { auditBySums } = ruleFor(this.market.settings);
+    this.audits = auditBySums ? new TradedJobs(this, this.runner, auditBySums) : new AuditJobs(this, this.runner);
   }
 
   override get busy(): boolean {
@@ -64,7 +67,7 @@ export class Server extends GatewayRole {
       "flags-request": (header) => this.flagShares.answer(header),
       "check-request": (header, request) => this.closePeriod(header, request),
       "audit-request": (header, billed) => storedIf(this.audits.open(header.part, this.periodNamedBy(header), billed)),
-      statement: (header, share) => this.audits.takeStatement(header, share),
+      ...this.audits.handlers(),
       done: ({ from, slot, part: supplier }) =>
         storedIf(from === GRID ? this.audits.finish(supplier, slot) : this.checks.finish(numberOf(from), slot)),
     };

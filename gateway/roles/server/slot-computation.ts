@@ -1,5 +1,7 @@
 // The zone totals and comparisons of PBP-LEM (Alqahtani and Mustafa, arXiv:2404.15886, approach 2), over either engine.
 // Departures are in docs/servers.md.
+import type { RuleTerms } from "../../../shared/billing/rule.js";
+import { ruleFor } from "../../../shared/billing/rules/select.js";
 import { isLiable, marketTotals, type MarketTotals } from "../../../shared/billing/totals.js";
 import { groupBy, range } from "../../../shared/util/collections.js";
 import * as field from "../../../shared/crypto/field.js";
@@ -7,8 +9,9 @@ import { encodeCbor } from "../../../shared/encoding/cbor.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import type { MarketSettings } from "../../../shared/market/settings.js";
 import { inputWidth } from "../../../shared/sharing/deviation.js";
+import { countCharged, sumFlagged, sumsOver, type TotalledSlot } from "./charges.js";
 import { crowdsOf, type Bidder, type Exclusions } from "./crowds.js";
-import type { Engine, Memo, Needs, Shared } from "./engine/engine.js";
+import type { Engine, Memo, Needs } from "./engine/engine.js";
 import * as linear from "./engine/linear.js";
 import { screen, type Screened } from "./screening.js";
 
@@ -22,12 +25,14 @@ export interface SlotResult {
     saved: Uint8Array;
     /** Under `mpc`, this server's share of their flags. */
     flags: Uint8Array | undefined;
+    /** Under the proportional split, what their deviations traded, saved for the audit. */
+    traded?: Uint8Array;
   }[];
 }
 
 export type FixAcrossAttempts = (what: "homes" | "totals", view: Uint8Array, exclusions?: Exclusions) => Promise<void>;
 
-type Settings = Pick<MarketSettings, "limitWh" | "minCrowd" | "compare">;
+type Settings = RuleTerms & Pick<MarketSettings, "limitWh" | "minCrowd" | "compare">;
 
 export function slotNeeds(bidders: number, settings: Settings): Needs {
   const width = inputWidth(settings.limitWh);
@@ -37,7 +42,7 @@ export function slotNeeds(bidders: number, settings: Settings): Needs {
     inputs: bidders * width,
     products: bidders * (width + 3),
     outputs,
-    saved: 2 * bidders,
+    saved: (ruleFor(settings).usesSides ? 2 : 3) * bidders,
     restored: 0,
   };
 }
@@ -62,63 +67,64 @@ export async function computeSlot(
   await fixAcrossAttempts("homes", encodeCbor(present.bounds), exclusions);
 
   const homes = screened.passed.map((i) => bidders[i]!);
-  const positions = range(0, homes.length);
-  const { totals, flags } = await aggregate(engine, screened, zones, fixAcrossAttempts);
+  const customers = [...groupBy(range(0, homes.length), (i) => homes[i]!.supplier)];
+  const groups = customers.map(([, indices]) => indices);
+  const { usesSides } = ruleFor(settings);
+  const slot = await totalZones(engine, screened, zones, usesSides, fixAcrossAttempts);
+  if (usesSides) await countCharged(slot);
+  const traded = usesSides ? undefined : await sumFlagged(slot, groups, settings.minCrowd);
 
-  const customers = [...groupBy(positions, (i) => homes[i]!.supplier)];
-  const theirFlags = customers.map(([, indices]) => linear.gather(flags, indices));
+  const mayBeFlagged = homes.map(() => 0);
+  if (usesSides || traded)
+    for (const zone of slot.zones) for (const home of zone.homes) mayBeFlagged[home] = Number(zone.liable);
+  const flags = linear.scale(slot.strayed, field.fromIntegers(mayBeFlagged));
+  const theirFlags = groups.map((indices) => linear.gather(flags, indices));
   const shares = settings.compare === "mpc" ? await engine.output(theirFlags) : [];
-  const saved = await engine.save(
-    customers.map(([, indices], i) => linear.concat([linear.gather(screened.deviation, indices), theirFlags[i]!])),
-    memo,
+  const forCheck = groups.map((indices, i) =>
+    linear.concat([linear.gather(screened.deviation, indices), theirFlags[i]!]),
   );
+  const forAudit = traded ? groups.map((_, i) => linear.slice(traded, i, i + 1)) : [];
+  const saved = await engine.save([...forCheck, ...forAudit], memo);
   return {
-    totals: { ...totals, present, rejected: exclusions.rejected },
+    totals: { ...slot.totals, present, rejected: exclusions.rejected },
     suppliers: customers.map(([supplier, indices], i) => ({
       supplier,
       households: IdSet.of(indices.map((home) => homes[home]!.household)),
       saved: saved[i]!,
       flags: shares[i],
+      traded: saved[groups.length + i],
     })),
   };
 }
 
-async function aggregate(
+/** Where sides do not matter, they are not opened, and every home counts as a consumer. */
+async function totalZones(
   engine: Engine,
   homes: Screened,
   zones: [zone: string, homes: number[]][],
+  usesSides: boolean,
   fixAcrossAttempts: FixAcrossAttempts,
-): Promise<{ totals: MarketTotals; flags: Shared }> {
-  const sizesOf = (some: typeof zones): number[] => some.map(([, members]) => members.length);
-  const within = (x: Shared, some: typeof zones): Shared =>
-    linear.gather(
-      x,
-      some.flatMap(([, members]) => members),
-    );
-  const sums = (x: Shared, some: typeof zones): Shared => linear.sumGroups(within(x, some), sizesOf(some));
-
-  const opened = await engine.open(linear.concat([sums(homes.deviation, zones), sums(homes.producer, zones)]));
+): Promise<TotalledSlot> {
+  const groups = zones.map(([, members]) => members);
+  const summed = usesSides ? [homes.deviation, homes.producer] : [homes.deviation];
+  const opened = await engine.open(linear.concat(summed.map((x) => sumsOver(x, groups))));
   await fixAcrossAttempts("totals", field.toBytes(opened));
   const figures = field.toIntegers(opened);
   const totals = marketTotals(
     zones.map(([zone, members], i) => {
-      const producers = Number(figures[zones.length + i]);
+      const producers = Number(figures[zones.length + i] ?? 0n);
       return { zone, deviationWh: figures[i]!, producers, consumers: members.length - producers, charged: 0 };
     }),
   );
-
-  const liableTotals = totals.zones.filter((zone) => isLiable(zone.deviationWh, totals.deviationWh));
-  const liable = zones.filter((_, i) => liableTotals.includes(totals.zones[i]!));
-  const strayed = totals.deviationWh > 0n ? homes.over : homes.under;
-  const producers = await engine.sumsOfProducts(
-    within(strayed, liable),
-    within(homes.producer, liable),
-    sizesOf(liable),
-  );
-  const charged = totals.deviationWh > 0n ? producers : linear.subtract(sums(strayed, liable), producers);
-  field.toIntegers(await engine.open(charged)).forEach((count, i) => (liableTotals[i]!.charged = Number(count)));
-
-  const inLiableZone = homes.passed.map(() => 0);
-  for (const [, members] of liable) for (const home of members) inLiableZone[home] = 1;
-  return { totals, flags: linear.scale(strayed, field.fromIntegers(inLiableZone)) };
+  return {
+    engine,
+    homes,
+    totals,
+    zones: totals.zones.map((own, i) => ({
+      homes: groups[i]!,
+      totals: own,
+      liable: isLiable(own.deviationWh, totals.deviationWh),
+    })),
+    strayed: totals.deviationWh > 0n ? homes.over : homes.under,
+  };
 }

@@ -18,7 +18,8 @@ import { ExclusionLog } from "./exclusion-log.js";
 import type { FlagShares } from "./flag-shares.js";
 import type { Attempt, JobKey, JobRunner, JobType } from "./jobs.js";
 import { computeSlot, slotNeeds, type FixAcrossAttempts } from "./slot-computation.js";
-import { type Bidder } from "./crowds.js";
+import type { Bidder } from "./crowds.js";
+import { tradedShares } from "./traded-jobs.js";
 
 export const savedSchema = z.object({ households: idSet, shares: bytes() });
 /** By supplier, slot and attempt. Once a slot has its bulletin, only the attempt that it names is left. */
@@ -32,6 +33,7 @@ export class SlotJobs implements JobType {
   private readonly shares: Table<Uint8Array>;
   private readonly fixed: Table<Uint8Array>;
   private readonly exclusions: ExclusionLog;
+  private readonly traded: Table<Uint8Array>;
   private readonly memo: Memo;
 
   constructor(
@@ -44,6 +46,7 @@ export class SlotJobs implements JobType {
     this.shares = role.store.table("shares", ["slot", "household"], bytes());
     this.fixed = role.store.table("pinned", ["slot", "what"], bytes());
     this.exclusions = new ExclusionLog(role);
+    this.traded = tradedShares(role);
     const memos = role.store.table("engine_memo", ["id"], bytes());
     this.memo = { get: () => memos.get([0]), add: (value) => void role.endpoint.step(() => memos.add([0], value)) };
   }
@@ -86,8 +89,9 @@ export class SlotJobs implements JobType {
         channel.agree(encodeCbor(bidders.map(({ household, zone, supplier }) => [household, zone, supplier])));
         const result = await computeSlot(engine, bidders, market.settings, this.fixerFor(slot, channel), this.memo);
         return () => {
-          for (const { supplier, households, saved, flags } of result.suppliers) {
+          for (const { supplier, households, saved, flags, traded } of result.suppliers) {
             this.saved.put([supplier, slot, attempt], { households, shares: saved });
+            if (traded) this.traded.put([supplier, slot, attempt], traded);
             if (!flags) continue;
             this.flagShares.keep(supplier, slot, attempt, flags);
             endpoint.send(supplierAddress(supplier), "flags", slot, flags, attempt);

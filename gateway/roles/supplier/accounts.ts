@@ -13,6 +13,8 @@ const accountSchema = z.object({
   flagged: bytes(),
   waived: bytes(),
   estimatedSlots: count,
+  /** Those that do not count toward `minSlots`. */
+  idleSlots: count.default(0),
 });
 
 export interface Entry {
@@ -20,6 +22,7 @@ export interface Entry {
   flagged: boolean;
   waived: boolean;
   estimated: boolean;
+  idle: boolean;
 }
 
 export interface Unbilled {
@@ -34,7 +37,7 @@ export type Account = z.output<typeof accountSchema>;
 
 export function newAccount({ firstSlot, endSlot }: Period): Account {
   const bitmap = (): Uint8Array => emptyBitmap(endSlot - firstSlot);
-  return { masked: NO_AMOUNTS, slots: bitmap(), flagged: bitmap(), waived: bitmap(), estimatedSlots: 0 };
+  return { masked: NO_AMOUNTS, slots: bitmap(), flagged: bitmap(), waived: bitmap(), estimatedSlots: 0, idleSlots: 0 };
 }
 
 /** `position` is the slot's place in its period. */
@@ -44,6 +47,7 @@ export function addEntry(account: Account, position: number, entry: Entry): void
   if (entry.waived) setBit(account.waived, position);
   account.masked = addAmounts(account.masked, entry.masked);
   account.estimatedSlots += Number(entry.estimated);
+  account.idleSlots += Number(entry.idle);
 }
 
 /** Each customer's masked running sums over the slots that are not on a bill yet, by the slots' own period. */
@@ -61,13 +65,14 @@ export class Accounts {
     this.table.put(key, account);
   }
 
-  /** Takes out all that is unbilled up to the period's end, unless that is fewer than `minSlots` slots. */
-  withdraw(household: number, period: Period, minSlots: number): Unbilled | undefined {
+  /** Takes out all that is unbilled up to the period's end, unless that is fewer than `minSlots` slots that count, or than `fewest` in all. */
+  withdraw(household: number, period: Period, minSlots: number, fewest = 0): Unbilled | undefined {
     const accounts = this.table.list([household]).filter(({ id }) => id <= period.firstSlot);
     const marked = (bitmap: "slots" | "flagged" | "waived"): number[] =>
       accounts.flatMap(({ id, value }) => setBits(value[bitmap], id));
     const slots = IdSet.of(marked("slots"));
-    if (slots.size < minSlots) return undefined;
+    const idleSlots = accounts.reduce((total, { value }) => total + value.idleSlots, 0);
+    if (slots.size - idleSlots < minSlots || slots.size < fewest) return undefined;
     for (const { key } of accounts) this.table.delete(key);
     return {
       masked: accounts.map(({ value }) => value.masked).reduce(addAmounts),

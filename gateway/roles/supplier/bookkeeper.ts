@@ -1,4 +1,6 @@
 import { z } from "zod";
+import { ruleFor } from "../../../shared/billing/rules/select.js";
+import { hasBids } from "../../../shared/market/settings.js";
 import { equalBytes } from "../../../shared/util/bytes.js";
 import { range } from "../../../shared/util/collections.js";
 import { isCommitment } from "../../../shared/crypto/pedersen.js";
@@ -18,6 +20,7 @@ import type { Table } from "../../runtime/store.js";
 import type { Accounts } from "./accounts.js";
 import type { DeviationChecks } from "./deviation-checks.js";
 import type { FlagSource } from "./flags.js";
+import { ReportedSums } from "./reported-sums.js";
 import type { FlaggedCustomer, SlotBalances } from "./slot-balances.js";
 import { slotBiller } from "./slot-billing.js";
 import type { Waivers } from "./waivers.js";
@@ -36,6 +39,7 @@ export class Bookkeeper {
   private readonly booked: Table<IdSet>;
   /** Slots that have their bulletin and still lack a customer. */
   private readonly incomplete: Table<null>;
+  private readonly sums: ReportedSums | undefined;
   private readonly changed = new Set<number>();
 
   constructor(
@@ -47,6 +51,7 @@ export class Bookkeeper {
     this.bids = role.store.table("bids", ["slot", "household"], forwardedBidSchema);
     this.booked = role.store.table("booked", ["slot"], idSet);
     this.incomplete = role.store.table("incomplete", ["slot"], z.null());
+    if (!hasBids(role.market.settings)) this.sums = new ReportedSums(role, this.readings);
   }
 
   handlers(): Handlers {
@@ -78,7 +83,7 @@ export class Bookkeeper {
 
   begin(slot: number): void {
     this.incomplete.put([slot], null);
-    this.books.balances.begin(slot);
+    if (ruleFor(this.role.market.settings).usesSides) this.books.balances.begin(slot);
     this.touch(slot);
   }
 
@@ -86,9 +91,8 @@ export class Bookkeeper {
   dropOverruled(before: Member, after: Member): void {
     for (const slot of this.readings.ids()) {
       const [old, key] = [before, after].map((member) => termAt(member, slot)?.meterKey);
-      const overruled = key
-        ? !equalBytes(key, old ?? new Uint8Array(0))
-        : Boolean(old) && !this.role.bulletins.has([slot]);
+      const isPublic = this.role.bulletins.has([slot]) || slot < (this.sums?.until ?? 0);
+      const overruled = key ? !equalBytes(key, old ?? new Uint8Array(0)) : Boolean(old) && !isPublic;
       if (overruled) this.readings.delete([slot, after.household]);
     }
   }
@@ -118,6 +122,7 @@ export class Bookkeeper {
   }
 
   advance(): void {
+    this.sums?.advance();
     for (const slot of this.changed) {
       const bulletin = this.role.bulletins.get([slot]);
       if (bulletin) this.bookSlot(bulletin);

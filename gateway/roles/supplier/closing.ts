@@ -1,9 +1,11 @@
 import { z } from "zod";
 import { addAmounts, marketAmount, NO_AMOUNTS } from "../../../shared/billing/amounts.js";
+import { isAmount } from "../../../shared/billing/money.js";
+import { ruleFor } from "../../../shared/billing/rules/select.js";
 import { bitmapOf } from "../../../shared/util/bitmap.js";
 import { sum } from "../../../shared/util/collections.js";
 import { signedRing } from "../../../shared/encoding/ring.js";
-import { AUTHORITY, GRID, homeAddress, meterAddress, numberOf, SERVERS } from "../../../shared/market/address.js";
+import { AUTHORITY, GRID, homeAddress, meterAddress, numberOf } from "../../../shared/market/address.js";
 import type { Handlers, Outcome } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
 import { Refusal } from "../../../shared/frames/events.js";
@@ -15,10 +17,7 @@ import { slotsWith, termAt, type Member } from "../../../shared/market/member.js
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import type { Books } from "./bookkeeper.js";
-import type { CheckStatus } from "./deviation-checks.js";
-
-/** No bill within a market's limits comes near this, and a wrong key stays under it once in 2^15 times. */
-const MAX_AMOUNT = 2n ** 112n;
+import { isCleared, type CheckStatus } from "./deviation-checks.js";
 
 /** Amounts are masked until the period is `opened`. */
 const billSchema = z.object({
@@ -62,6 +61,8 @@ export interface ClosedPeriod {
 export class Closing {
   private readonly closes: Table<z.output<typeof closeSchema>>;
   private readonly bills: Table<z.output<typeof billSchema>>;
+  /** Periods whose bills are open, and whose capital has yet to go to the grid operator. */
+  private readonly unreported: Table<null>;
 
   constructor(
     private readonly role: GatewayRole,
@@ -69,6 +70,7 @@ export class Closing {
   ) {
     this.closes = role.store.table("closes", ["period"], closeSchema);
     this.bills = role.store.table("bills", ["period", "household"], billSchema);
+    this.unreported = role.store.table("capitals_unreported", ["period"], z.null());
   }
 
   /** The first slots of the periods whose keys have been asked for. */
@@ -121,8 +123,12 @@ export class Closing {
       const own = slotsWith(member, numberOf(this.role.self), period);
       const stays = termAt(member, period.endSlot)?.supplier === numberOf(this.role.self);
       // A leaver's late slots might never be enough for a bill of their own, so its last bill waits a period for them.
-      const fewest = Math.max(this.role.market.settings.minSlots, stays ? 0 : own.size);
-      const unbilled = this.books.accounts.withdraw(household, period, fewest);
+      const unbilled = this.books.accounts.withdraw(
+        household,
+        period,
+        this.role.market.settings.minSlots,
+        stays ? 0 : own.size,
+      );
       if (!unbilled && own.size === 0 && !this.isOwedBill(member, period)) continue;
 
       const { slots = IdSet.EMPTY, waived = IdSet.EMPTY, estimatedSlots = 0, masked } = unbilled ?? {};
@@ -160,7 +166,7 @@ export class Closing {
     if (keys.bills.length !== billed.length) throw new Refusal("malformed-frame", "not one key for each bill");
 
     billed.forEach(({ value }, i) => (value.amount = signedRing(value.amount! - keys.bills[i]!)));
-    const unfit = billed.filter(({ value }) => value.amount! > MAX_AMOUNT || value.amount! < -MAX_AMOUNT);
+    const unfit = billed.filter(({ value }) => !isAmount(value.amount!));
     for (const { id, value } of unfit) {
       Object.assign(value, { amount: null, slots: IdSet.EMPTY, waived: IdSet.EMPTY });
       const detail =
@@ -190,12 +196,35 @@ export class Closing {
         seed,
       });
     }
-    for (const role of [...SERVERS, AUTHORITY]) endpoint.send(role, "check-request", period, { seed });
-    const { capital } = this.result(period)!;
-    if (capital === null) return "stored";
-    const waived = billed.reduce((all, { value }) => all.union(value.waived), IdSet.EMPTY);
-    const report = { capital, billed: IdSet.of(billed.map(({ id }) => id)), waivers: waivers.evidenceFor(waived) };
-    endpoint.send(GRID, "capital", period, { ...report, ...gaps });
+    this.unreported.put([period], null);
+    this.reportCapitals();
     return "stored";
+  }
+
+  /**
+   * An audit by sums takes the deviations from the servers, so a customer that lied to them would fail it. There the
+   * report waits for the checks, and says how many customers they could not clear.
+   */
+  reportCapitals(): void {
+    const { checks, waivers } = this.books;
+    const bySums = ruleFor(this.role.market.settings).auditBySums !== undefined;
+    for (const period of this.unreported.ids()) {
+      if (bySums && checks.isWaiting(period)) continue;
+      this.unreported.delete([period]);
+      const { capital, bills } = this.result(period)!;
+      if (capital === null) continue;
+      const { unbilledSlots, lateSlots, waivedSlots } = this.closes.get([period])!;
+      const waived = this.bills.list([period]).reduce((all, { value }) => all.union(value.waived), IdSet.EMPTY);
+      const billed = bills.filter(({ amount }) => amount !== null);
+      this.role.endpoint.send(GRID, "capital", period, {
+        capital,
+        billed: IdSet.of(billed.map(({ household }) => household)),
+        unbilledSlots,
+        lateSlots,
+        waivedSlots,
+        unverified: bySums ? billed.filter(({ check }) => !isCleared(check)).length : 0,
+        waivers: waivers.evidenceFor(waived),
+      });
+    }
   }
 }

@@ -13,15 +13,20 @@ import type { MaskedReading } from "../../../shared/frames/meter-bodies.js";
 import { bytes, count, ring, wideInteger } from "../../../shared/encoding/wire.js";
 import type { Period } from "../../../shared/market/calendar.js";
 import { homeSince } from "../../../shared/market/member.js";
+import { hasBids } from "../../../shared/market/settings.js";
 import { sharingFor } from "../../../shared/sharing/select.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import type { Flag } from "./flags.js";
 
 const statusSchema = z.enum(["pending", "passed", "deviations-differ", "flags-differ", "bids-differ", "aborted"]);
-/** `too-few-slots`: the home was present too seldom so far, and its slots go into a later check. */
-export type CheckStatus = z.output<typeof statusSchema> | "too-few-slots";
+/**
+ * `too-few-slots`: the home was present too seldom so far, and its slots go into a later check. `not-needed`: the market
+ * has no bids, and so a home claims nothing.
+ */
+export type CheckStatus = z.output<typeof statusSchema> | "too-few-slots" | "not-needed";
 
+export const isCleared = (status: CheckStatus): boolean => status === "passed" || status === "not-needed";
 export const FAILED_CHECKS: readonly CheckStatus[] = ["deviations-differ", "flags-differ", "bids-differ", "aborted"];
 
 /** Weighted sums over the slots of one period that a home was present in. */
@@ -74,7 +79,17 @@ export class DeviationChecks {
   }
 
   statusOf(period: number, household: number): CheckStatus {
-    return this.checks.get([period, household])?.status ?? "too-few-slots";
+    return (
+      this.checks.get([period, household])?.status ??
+      (hasBids(this.role.market.settings) ? "too-few-slots" : "not-needed")
+    );
+  }
+
+  /** Whether a check of the period is open, and the homes still have time to answer. */
+  isWaiting(period: number): boolean {
+    return (
+      this.openingDeadlines.has([period]) && this.checks.list([period]).some(({ value }) => value.status === "pending")
+    );
   }
 
   /** Adds present homes' slots to their sums as they are booked, which leaves little to do at the close. */
@@ -131,13 +146,16 @@ export class DeviationChecks {
     });
   }
 
-  /** Gives the period's seed to send out, and starts the wait for the homes' openings. */
+  /** Gives the period's seed for the bills, sends it to those who answer the check, and starts the wait for the homes. */
   reveal(period: number): Uint8Array {
+    const seed = this.seedOf(period);
+    if (!hasBids(this.role.market.settings)) return seed;
+    for (const role of [...SERVERS, AUTHORITY]) this.role.endpoint.send(role, "check-request", period, { seed });
     this.openingDeadlines.put(
       [period],
       Math.ceil(this.role.clock() / 1000) + this.role.market.settings.deadlines.statementsSeconds,
     );
-    return this.seedOf(period);
+    return seed;
   }
 
   advance(): void {

@@ -1,7 +1,7 @@
 // A supplier's arithmetic for one slot, apart from its store.
 import { isFlagged } from "../../../shared/billing/amounts.js";
-import { type RuleTerms, type SlotFigures } from "../../../shared/billing/rule.js";
-import { slotAmounts, tariffsIn } from "../../../shared/billing/rules/select.js";
+import { presentIn, type RuleTerms, type SlotFigures } from "../../../shared/billing/rule.js";
+import { ruleOf, slotAmounts, tariffsIn } from "../../../shared/billing/rules/select.js";
 import { ringFromBytes } from "../../../shared/encoding/ring.js";
 import type { MaskedReading } from "../../../shared/frames/meter-bodies.js";
 import type { IdSet } from "../../../shared/util/id-set.js";
@@ -12,7 +12,7 @@ export interface CustomerSlot {
   household: number;
   zone: string;
   reading: Omit<MaskedReading, "commitment">;
-  bid: { maskedRole: bigint; ciphertexts: Uint8Array | null } | undefined;
+  bid: { maskedRole: bigint; maskedBid?: bigint | null; ciphertexts: Uint8Array | null } | undefined;
 }
 
 export interface BilledSlot {
@@ -24,15 +24,18 @@ export interface BilledSlot {
 
 /** Works out customers' masked amounts. Its result is undefined while a customer's bid or flag is still to come. */
 export function slotBiller(
-  bulletin: SlotFigures & { bidders: IdSet; totals: { present: IdSet } | null },
+  bulletin: SlotFigures & { bidders: IdSet },
   terms: RuleTerms,
   findFlag: (query: FlagQuery) => Flag | undefined,
 ): (customer: CustomerSlot) => BilledSlot | undefined {
   const tariffs = tariffsIn(bulletin, terms);
-  return ({ household, zone, reading, bid }) => {
+  return ({ household, zone, reading, bid: forwarded }) => {
+    // A bid that the bulletin does not name has no pad in the bill's key.
+    const bid = bulletin.bidders.has(household) ? forwarded : undefined;
     if (bulletin.bidders.has(household) && !bid) return undefined;
-    const present = bid !== undefined && bulletin.totals?.present.has(household) === true;
-    const tariff = tariffs(zone, present);
+    const counted = presentIn(bulletin).has(household);
+    const tariff = tariffs(zone, counted);
+    const present = counted && bid !== undefined;
     const flag: Flag | undefined =
       present && tariff.direction !== 0
         ? findFlag({ household, tariff, leftCiphertexts: reading.ciphertexts, rightCiphertexts: bid.ciphertexts })
@@ -40,8 +43,19 @@ export function slotBiller(
     if (!flag) return undefined;
 
     const [importWh, exportWh] = [ringFromBytes(reading.maskedImport), ringFromBytes(reading.maskedExport)];
-    const masked = slotAmounts(tariff, { importWh, exportWh, producer: bid?.maskedRole ?? 0n }, flag.flagged);
-    const entry = { masked, flagged: flag.flagged, waived: flag.fallback === "waived", estimated: reading.estimated };
+    const masked = slotAmounts(
+      tariff,
+      { importWh, exportWh, producer: bid?.maskedRole ?? 0n, bidWh: bid?.maskedBid ?? 0n },
+      flag.flagged,
+    );
+    const idle = !ruleOf(tariff).countsTowardMinimum(tariff);
+    const entry = {
+      masked,
+      idle,
+      flagged: flag.flagged,
+      waived: flag.fallback === "waived",
+      estimated: reading.estimated,
+    };
     return { entry, flag, present };
   };
 }

@@ -98,6 +98,7 @@ export class Supplier extends GatewayRole {
   protected advance(): void {
     this.bookkeeper.advance();
     this.books.checks.advance();
+    this.closing.reportCapitals();
     const period = this.closing.nextPeriod();
     if (this.clock() < this.calendar.startMs(period.endSlot) || !this.hasAllBulletins(period)) return;
     const overdue = !this.flags.busy && this.hasPassed(this.calendar.readingsDeadlineMs(period));

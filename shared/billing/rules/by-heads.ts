@@ -1,10 +1,14 @@
 // The rule of PBP-LEM, `split: all` and `liable`: a zone's part of the market's deviation is divided by a count of heads.
 import { sum } from "../../util/collections.js";
+import { plainRetail } from "../amounts.js";
 import { magnitude } from "../money.js";
 import { plainTariff, type BillingRule, type RuleTerms, type SlotFigures } from "../rule.js";
 import { homesTotalled, isLiable, signOf, type MarketTotals, type ZoneTotals } from "../totals.js";
+import { amountsWithShare, bidMetMwh, deviationGaps } from "./deviations.js";
 
 export const byHeads: BillingRule = {
+  usesSides: true,
+
   tariff(figures, zone, terms) {
     const market = figures.totals;
     const own = market?.zones.find((totals) => totals.zone === zone);
@@ -17,13 +21,14 @@ export const byHeads: BillingRule = {
   },
 
   amounts(tariff, values, flagged, one) {
-    const fees = 1000n * (values.importWh * tariff.importFee + values.exportWh * tariff.exportFee);
-    const traded = 1000n * (values.exportWh - values.importWh) * tariff.trading;
-    if (!flagged) return { bill: traded - fees, balance: 0n, fees };
-    const shareMwh = tariff.shareMwh * (tariff.direction > 0 ? values.producer : one - values.producer);
-    const backup = tariff.direction > 0 ? tariff.feedIn : tariff.retail;
-    return { bill: traded + shareMwh * (backup - tariff.trading) - fees, balance: -shareMwh * backup, fees };
+    const onSide = tariff.direction > 0 ? values.producer : one - values.producer;
+    return amountsWithShare(tariff, values, flagged ? tariff.shareMwh * onSide : 0n);
   },
+
+  saving: (tariff, values, flagged) => byHeads.amounts(tariff, values, flagged, 1n).bill - plainRetail(tariff, values),
+  sharedMwh: (_, values) => bidMetMwh(values),
+  countsTowardMinimum: () => true,
+  gaps: deviationGaps,
 
   remainders(figures, terms) {
     const { prices, bidSumWh, totals } = figures;

@@ -3,10 +3,15 @@ import { getOrCreate } from "../../util/collections.js";
 import type { Amounts, Quantities, Tariff } from "../amounts.js";
 import type { BillingRule, RuleTerms, SlotFigures } from "../rule.js";
 import { byHeads } from "./by-heads.js";
+import { proRata } from "./pro-rata.js";
+import { proportional } from "./proportional.js";
 
-const RULES: Record<RuleTerms["split"], BillingRule> = { all: byHeads, liable: byHeads };
+export const ruleFor = (terms: RuleTerms): BillingRule =>
+  terms.matching === "pro-rata" ? proRata : terms.split === "proportional" ? proportional : byHeads;
 
-export const ruleFor = (terms: RuleTerms): BillingRule => RULES[terms.split];
+/** A tariff shows which rule made it, so a home's stored slots need nothing else. */
+export const ruleOf = (tariff: Tariff): BillingRule =>
+  tariff.proRata ? proRata : tariff.proportional ? proportional : byHeads;
 
 export const tariffOf = (figures: SlotFigures, zone: string, terms: RuleTerms, present = true): Tariff =>
   ruleFor(terms).tariff(figures, zone, terms, present);
@@ -19,8 +24,8 @@ export function tariffsIn(figures: SlotFigures, terms: RuleTerms): (zone: string
 
 /** On clear values this is the bill; on masked values it is the bill plus `slotKeys` of their pads. */
 export const slotAmounts = (tariff: Tariff, values: Quantities, flagged: boolean): Amounts =>
-  byHeads.amounts(tariff, values, flagged, 1n);
+  ruleOf(tariff).amounts(tariff, values, flagged, 1n);
 
 /** The same formula without its constant term. */
 export const slotKeys = (tariff: Tariff, pads: Quantities, flagged: boolean): Amounts =>
-  byHeads.amounts(tariff, pads, flagged, 0n);
+  ruleOf(tariff).amounts(tariff, pads, flagged, 0n);

@@ -2,7 +2,7 @@ import { copyFileSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "vitest";
 import { settingsText } from "../../../gateway/config/settings-template.js";
-import { gatewayAddresses } from "../../../shared/market/found.js";
+import { gatewayAddresses } from "../../../shared/market/parties.js";
 import { CLI, testWith } from "../../support/programs.js";
 import { freePort, makeCertificate, mosquitto, service } from "../../support/services.js";
 import { scratchFolder } from "../../shared/node/scratch.js";

@@ -146,7 +146,7 @@ test("a missing statement is reported as missing, and no total is opened over th
     { audit: "passed", missingStatements: [] },
   ]);
   expect(result.incidents).toEqual([]);
-  expect(simulation.grid["audits"].get([FIRST_SLOT, 1]).total).toBeNull();
+  expect(simulation.grid["audits"]["results"].get([FIRST_SLOT, 1]).total).toBeNull();
 });
 
 test("a home that misses every broadcast asks for the bulletins, and checks its bill", async () => {
