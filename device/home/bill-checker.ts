@@ -100,12 +100,13 @@ export class BillChecker {
   private check(bill: BillRecord, period: Period): void {
     const { calendar, clock, endpoint, market, state } = this.home;
     const { minSlots } = market.settings;
-    const check = checkBill(state, bill, period, minSlots);
+    const check = checkBill(state, bill, period, market.settings);
     if (!check) return;
     const ledger = this.home.changed();
     if (check.computed !== null) ledger.billedSlots = ledger.billedSlots.union(bill.slots);
     Object.assign(bill, findOmissions(state, bill, period, minSlots, this.checkedFrom()));
     [bill.computed, bill.checkedSlot] = [check.computed, calendar.slotAt(clock())];
+    if (check.ownLines) bill.ownLines = check.ownLines;
     ledger.excusedSlots = ledger.excusedSlots.union(bill.overdue);
     const objections = objectionsTo({ ...bill, accepted: false });
     bill.accepted = objections.length === 0;

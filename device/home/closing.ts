@@ -1,6 +1,8 @@
 // What a home does with a bill: checks it, states what it traded, and opens its commitments.
-import { addAmounts, marketAmount, NO_AMOUNTS, type Amounts } from "../../shared/billing/amounts.js";
-import { ruleOf } from "../../shared/billing/rules/select.js";
+import { addAmounts, marketAmount, NO_AMOUNTS } from "../../shared/billing/amounts.js";
+import { ruleOf, slotAmounts } from "../../shared/billing/rules/select.js";
+import { addLines, isItemised, NO_LINES, slotLines, type Lines } from "../../shared/billing/lines.js";
+import type { MarketSettings } from "../../shared/market/settings.js";
 import { sum } from "../../shared/util/collections.js";
 import { toScalar } from "../../shared/crypto/pedersen.js";
 import { bigintFromBytes } from "../../shared/encoding/ring.js";
@@ -8,11 +10,13 @@ import { slotWeight } from "../../shared/crypto/weights.js";
 import { IdSet } from "../../shared/util/id-set.js";
 import type { Period } from "../../shared/market/calendar.js";
 import { grantFor } from "./grants.js";
-import { ownAmounts } from "./own-bill.js";
+import { ownSlot } from "./own-bill.js";
 import type { BillRecord, HomeState, SlotRecord } from "./state.js";
 
 export interface BillCheck {
   computed: bigint | null;
+  /** The same line by line, for a market whose bills are itemised. */
+  ownLines?: Lines;
   /** The statement for the audit. */
   traded: bigint;
 }
@@ -24,7 +28,13 @@ function countingSlots(state: HomeState, slots: IdSet): number {
 }
 
 /** Undefined while a reading or a bulletin that the bill needs has not come. */
-export function checkBill(state: HomeState, bill: BillRecord, period: Period, minSlots: number): BillCheck | undefined {
+export function checkBill(
+  state: HomeState,
+  bill: BillRecord,
+  period: Period,
+  settings: Pick<MarketSettings, "minSlots" | "opening">,
+): BillCheck | undefined {
+  const { minSlots } = settings;
   const { grants, billedSlots, forgottenUntil } = state.ledger;
   const granted = grants
     .filter(({ supplier }) => supplier === bill.supplier)
@@ -36,15 +46,16 @@ export function checkBill(state: HomeState, bill: BillRecord, period: Period, mi
     return { computed: null, traded: 0n };
   }
 
-  let total: Amounts = NO_AMOUNTS;
+  let [total, lines] = [NO_AMOUNTS, NO_LINES];
   for (const slot of bill.slots) {
     const record = state.slot(slot);
-    const amounts = record && ownAmounts(record, bill.waived.has(slot));
-    if (!amounts) return undefined;
-    total = addAmounts(total, amounts);
+    const own = record && ownSlot(record, bill.waived.has(slot));
+    if (!own) return undefined;
+    total = addAmounts(total, slotAmounts(...own));
+    if (isItemised(settings)) lines = addLines(lines, slotLines(...own));
   }
   if (bill.slots.size > 0 && countingSlots(state, bill.slots) < minSlots) return { computed: null, traded: 0n };
-  return { computed: total.bill, traded: marketAmount(total) };
+  return { computed: total.bill, traded: marketAmount(total), ...(isItemised(settings) && { ownLines: lines }) };
 }
 
 /**

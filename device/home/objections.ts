@@ -1,3 +1,4 @@
+import { amountOf, linesAgree, NO_LINES } from "../../shared/billing/lines.js";
 import { MARKET, supplierAddress } from "../../shared/market/address.js";
 import type { Incident } from "../../shared/frames/events.js";
 import type { BillRecord } from "./state.js";
@@ -10,12 +11,17 @@ const OBJECTIONS = {
 };
 export type Objection = keyof typeof OBJECTIONS;
 
+function isRight({ amount, computed, lines = NO_LINES, ownLines }: BillRecord): boolean {
+  if (!ownLines) return (amount ?? 0n) === computed;
+  return linesAgree(lines, ownLines) && (amount ?? 0n) === amountOf(lines);
+}
+
 /** What the home holds against a bill. Nothing, until it has checked it. */
 export function objectionsTo(bill: BillRecord): Objection[] {
   if (bill.accepted === null) return [];
   const held: Record<Objection, boolean> = {
     "unproven-waiver": bill.unproven.size > 0,
-    "wrong-bill": (bill.amount ?? 0n) !== bill.computed,
+    "wrong-bill": !isRight(bill),
     "slots-omitted": bill.overdue.size > 0,
     "bulletins-differ": bill.sameBulletins === false,
   };

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { InputError } from "../../shared/util/errors.js";
 import { decodeCbor } from "../../shared/encoding/cbor.js";
-import { billSchema, grantSchema, ownReadingSchema } from "../../shared/frames/messages.js";
+import { billSchema, grantSchema, linesSchema, ownReadingSchema } from "../../shared/frames/messages.js";
 import { bytes, count, idSet, pack, ring, text, unpack } from "../../shared/encoding/wire.js";
 import { IdSet } from "../../shared/util/id-set.js";
 import { BILLED } from "../../shared/market/settings.js";
@@ -37,6 +37,7 @@ const billRecordSchema = billSchema.omit({ waivers: true }).extend({
   supplier: count,
   /** The home's own figure. Null until it can check, and for a bill that names slots it cannot have. */
   computed: ring.nullable(),
+  ownLines: linesSchema.optional(),
   accepted: z.boolean().nullable(),
   /** Whether the period's commitments have been opened, or carried over. */
   opened: z.boolean(),

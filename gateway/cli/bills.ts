@@ -1,4 +1,5 @@
 import { DateTime } from "luxon";
+import { showLines } from "../../shared/billing/lines.js";
 import { formatKnownMoney, formatMoney, roundMoney } from "../../shared/billing/money.js";
 import { InputError } from "../../shared/util/errors.js";
 import { numberOf, roleOf, supplierAddress } from "../../shared/market/address.js";
@@ -77,11 +78,13 @@ function asJson(site: Site, supplier: string, billed: BilledPeriod[]): string {
     balance: formatKnownMoney(period.balance),
     fees: formatKnownMoney(period.fees),
     capital: formatKnownMoney(period.capital),
+    ...(period.rounding !== undefined && { rounding: formatMoney(period.rounding) }),
     audit: period.audit,
     bills: period.bills.map((bill) => ({
       household: bill.name,
       number: bill.household,
       amount: formatKnownMoney(bill.amount),
+      ...(bill.lines && { lines: showLines(bill.lines, site.market.settings) }),
       status: statusOf(bill),
       accepted: bill.accepted,
       check: bill.check,

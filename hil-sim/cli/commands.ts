@@ -37,8 +37,9 @@ export function addSimCommands(program: Command): void {
       ]),
     )
     .addOption(
-      choice("--matching <way>", "accepted bids are given (the default), or energy is shared pro rata", [
+      choice("--matching <way>", "accepted bids are given (the default), cleared privately, or not needed", [
         "given",
+        "auction",
         "pro-rata",
       ]),
     )
@@ -47,6 +48,12 @@ export function addSimCommands(program: Command): void {
     )
     .addOption(
       choice("--billed <energy>", "under pro-rata: all of it (the default), or only what was shared", ["all", "local"]),
+    )
+    .addOption(
+      choice("--opening <kind>", "a supplier learns each bill exactly (the default), or as rounded lines", [
+        "exact",
+        "itemised",
+      ]),
     )
     .addOption(choice("--pads <kind>", "from a secret (the default), or each drawn at random", ["derived", "random"]))
     .option("--min-slots <n>", "fewest slots that a bill may cover (default: 48)", parseWholeNumber)

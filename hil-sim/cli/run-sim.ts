@@ -109,7 +109,7 @@ function writeFiles(out: string, periods: PeriodResult[], expectedPeriods: numbe
 
 function describe(
   { households, prices, slotMinutes }: MarketData,
-  { compare, servers, split }: MarketSettings,
+  { compare, servers, split, matching, billed = "all" }: MarketSettings,
 ): string {
   const distinct = (key: "zone" | "supplier"): number => new Set(households.map((household) => household[key])).size;
   const parties = [
@@ -118,7 +118,8 @@ function describe(
     plural(distinct("supplier"), "supplier"),
   ].join(", ");
   const slots = `${plural(prices.length, "slot")} of ${slotMinutes} minutes`;
-  return `${parties}, ${slots}; compare ${compare}, ${servers}, split ${split}`;
+  if (matching === "pro-rata") return `${parties}, ${slots}; matching pro-rata, billed ${billed}`;
+  return `${parties}, ${slots}; ${matching ? `matching ${matching}, ` : ""}compare ${compare}, ${servers}, split ${split}`;
 }
 
 /** One line that rewrites itself on a terminal; a line for each tenth in a log. */

@@ -26,4 +26,6 @@ export interface SlotData {
   exportWh: number;
   /** The accepted bid: positive to sell, negative to buy. */
   bidWh: number;
+  /** For an auction: what the household offers or asks for, likewise, and the worst price per kWh that it will take. */
+  order?: { quantityWh: number; limitPrice?: bigint };
 }

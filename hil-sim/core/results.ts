@@ -1,14 +1,16 @@
 import { isCleared, type CheckStatus } from "../../gateway/roles/supplier/deviation-checks.js";
+import { showLines, type ShownLines } from "../../shared/billing/lines.js";
 import { formatKnownMoney, formatMoney } from "../../shared/billing/money.js";
 import { numberOf, roleOf, type Address } from "../../shared/market/address.js";
 import type { Audit, Settlement } from "../../shared/frames/publications.js";
 import { slotTime } from "../../shared/market/calendar.js";
-import { savingOn } from "./savings.js";
+import { communityOf, savingOn, type Community } from "./savings.js";
 import type { Simulation } from "./simulation.js";
 
 /** One billing period, as the roles ended it. Amounts are exact decimal strings. */
 export interface PeriodResult {
   period: { start: string; end: string; slots: number };
+  community: Community;
   bills: {
     household: string;
     supplier: string;
@@ -16,6 +18,8 @@ export interface PeriodResult {
     amount: string | null;
     /** Against plain retail, over the same slots. */
     saving: string | null;
+    /** Under `itemised`. */
+    lines?: ShownLines;
     accepted: boolean;
     verified: boolean;
     check: CheckStatus;
@@ -27,6 +31,8 @@ export interface PeriodResult {
     balance: string | null;
     fees: string | null;
     capital: string | null;
+    /** Under `itemised`, the sum of its bills less their exact total. */
+    rounding?: string;
     audited: boolean;
     audit: Audit;
     missingStatements: string[];
@@ -66,37 +72,35 @@ export function collectResults(simulation: Simulation): PeriodResult[] {
   return simulation.grid.settlements().map((settlement) => {
     const { firstSlot, endSlot } = settlement;
     const closed = closes.map((periods) => periods.find(({ period }) => period.firstSlot === firstSlot));
+    const bills = closed
+      .flatMap((close, index) => close?.bills.map((bill) => ({ bill, supplier: index + 1 })) ?? [])
+      .sort((a, b) => a.bill.household - b.bill.household)
+      .map(({ bill, supplier }) => ({
+        bill,
+        supplier,
+        saved: savingOn(households[bill.household - 1]!, firstSlot, supplier, bill.slots),
+      }));
     return {
       period: { start: time(firstSlot), end: time(endSlot), slots: endSlot - firstSlot },
-      bills: closed
-        .flatMap((close, index) => close?.bills.map((bill) => ({ bill, supplier: market.suppliers[index]! })) ?? [])
-        .sort((a, b) => a.bill.household - b.bill.household)
-        .map(({ bill, supplier }) => ({
-          household: bill.name,
-          supplier,
-          amount: formatKnownMoney(bill.amount),
-          saving:
-            bill.amount === null
-              ? null
-              : formatMoney(
-                  savingOn(
-                    households[bill.household - 1]!,
-                    firstSlot,
-                    market.suppliers.indexOf(supplier) + 1,
-                    bill.slots,
-                  ).saving,
-                ),
-          accepted: bill.accepted === true,
-          verified: isCleared(bill.check),
-          check: bill.check,
-          slots: bill.slots.size,
-          estimatedSlots: bill.estimatedSlots,
-        })),
+      community: communityOf(bills.flatMap(({ bill, saved }) => (bill.amount === null ? [] : saved))),
+      bills: bills.map(({ bill, supplier, saved }) => ({
+        household: bill.name,
+        supplier: supplierName(supplier)!,
+        amount: formatKnownMoney(bill.amount),
+        saving: bill.amount === null ? null : formatMoney(saved.saving),
+        ...(bill.lines && { lines: showLines(bill.lines, market.settings) }),
+        accepted: bill.accepted === true,
+        verified: isCleared(bill.check),
+        check: bill.check,
+        slots: bill.slots.size,
+        estimatedSlots: bill.estimatedSlots,
+      })),
       suppliers: settlement.suppliers.map(({ capital, audit, missing }, index) => ({
         supplier: market.suppliers[index]!,
         balance: formatKnownMoney(closed[index]?.balance),
         fees: formatKnownMoney(closed[index]?.fees),
         capital: formatKnownMoney(capital),
+        ...(closed[index]?.rounding !== undefined && { rounding: formatMoney(closed[index].rounding) }),
         audited: audit === "passed",
         audit,
         missingStatements: [...missing].map(householdName),

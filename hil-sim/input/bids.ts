@@ -13,6 +13,13 @@ export function forecastBids(households: HouseholdData[], slotsPerDay: number): 
   }
 }
 
+/** The same forecast as orders, for the servers to match. */
+export function forecastOrders(households: HouseholdData[], slotsPerDay: number): void {
+  forecastBids(households, slotsPerDay);
+  for (const { slots } of households)
+    for (const slot of slots) if (slot) Object.assign(slot, { order: { quantityWh: slot.bidWh }, bidWh: 0 });
+}
+
 /** Replaces the bids of every slot by the accepted ones. A household without a reading takes no part in that slot. */
 export function clearBids(households: HouseholdData[]): void {
   const slotCount = households[0]?.slots.length ?? 0;

@@ -13,6 +13,7 @@ const SETTING_FLAGS = [
   "split",
   "matching",
   "billed",
+  "opening",
   "pads",
   "limitWh",
   "minSlots",
@@ -72,7 +73,12 @@ export function chooseMarket(flags: MarketFlags): ChosenMarket {
   }
   if (readings === undefined) return demo(flags, settings);
 
-  const limits = { limitWh: settings.limitWh, minSlots: settings.minSlots, minCrowd: settings.minCrowd };
+  const limits = {
+    matching: settings.matching,
+    limitWh: settings.limitWh,
+    minSlots: settings.minSlots,
+    minCrowd: settings.minCrowd,
+  };
   const { data, notes } = loadMarketData({ ...flags, readings, ...tableOptions(flags), ...limits });
   return { data, settings: { ...settings, period: data.prices.length }, notes };
 }

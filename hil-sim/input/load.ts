@@ -2,7 +2,7 @@ import { InputError } from "../../shared/util/errors.js";
 import { quote } from "../../shared/util/text.js";
 import { formatTime } from "../../shared/tables/times.js";
 import type { HouseholdData, MarketData } from "../core/market-data.js";
-import { clearBids, forecastBids } from "./bids.js";
+import { clearBids, forecastBids, forecastOrders } from "./bids.js";
 import { type HouseholdRows, readReadings, type ReadingsOptions } from "./readings.js";
 import { loadFees, loadPrices } from "./tariffs.js";
 
@@ -28,12 +28,18 @@ export interface LoadedMarket {
 /** A user's files as one billing period. Throws InputError, and never returns part of a market. */
 export function loadMarketData(options: LoadOptions): LoadedMarket {
   const notes: string[] = [];
-  const { period, households: rows, hasBids } = readReadings(options.readings, options, notes);
+  const { period, households: rows, hasBids, hasOrders } = readReadings(options.readings, options, notes);
   const households = placeHouseholds(rows, options, notes);
   noteLookalikes(households, notes);
   const prices = loadPrices(options.prices, period, options, notes);
   const fees = loadFees(options.fees, new Set(households.map(({ zone }) => zone)), options, notes);
-  if (!hasBids) {
+  if (options.matching === "auction" && !hasOrders) {
+    forecastOrders(households, (24 * 60) / period.slotMinutes);
+    notes.push(
+      "No order column: orders are forecast from each household's reading a day earlier (or else its latest one), with no limit.",
+    );
+  }
+  if ((options.matching ?? "given") === "given" && !hasBids) {
     forecastBids(households, (24 * 60) / period.slotMinutes);
     clearBids(households);
     notes.push(

@@ -3,7 +3,7 @@ import { InputError } from "../../shared/util/errors.js";
 import { type MarketSettings, MAX_HOUSEHOLDS, SLOT_MINUTES } from "../../shared/market/settings.js";
 import { type Column, readNames } from "../../shared/tables/column.js";
 import { quote } from "../../shared/util/text.js";
-import { ENERGY_UNITS, numberStyle, readEnergy } from "../../shared/tables/numbers.js";
+import { ENERGY_UNITS, numberStyle, PRICE_UNITS, readEnergy, readOptionalRates } from "../../shared/tables/numbers.js";
 import { readTable, type Table, type TableOptions } from "../../shared/tables/table.js";
 import { naturalOrder } from "../../shared/util/text.js";
 import { readTimes, TIME_COLUMNS } from "../../shared/tables/times.js";
@@ -31,6 +31,8 @@ const COLUMNS = {
   import: { names: ["import", "imported", "grid import", "energy import"], units: ENERGY_UNITS, example: "import_wh" },
   export: { names: ["export", "exported", "grid export", "energy export"], units: ENERGY_UNITS, example: "export_wh" },
   bid: { names: ["bid", "accepted bid"], units: ENERGY_UNITS, optional: true },
+  order: { names: ["order"], units: ENERGY_UNITS, optional: true },
+  limitPrice: { names: ["limit_price"], units: PRICE_UNITS, optional: true },
 } as const;
 
 /** With fewer readings than this, even steps between them may be chance. */
@@ -39,6 +41,8 @@ const READINGS_TO_SHOW_A_STEP = 12;
 export interface ReadingsOptions extends TableOptions {
   limitWh: number;
   minSlots: number;
+  /** Each ignores the others' columns. */
+  matching?: string;
   /** Inferred from the times if not given. */
   slotMinutes?: MarketSettings["slotMinutes"];
 }
@@ -57,6 +61,7 @@ export interface Readings {
   /** By name, so that the order of the rows changes nothing. */
   households: HouseholdRows[];
   hasBids: boolean;
+  hasOrders: boolean;
 }
 
 export function readReadings(file: string, options: ReadingsOptions, notes: string[]): Readings {
@@ -97,8 +102,15 @@ export function readReadings(file: string, options: ReadingsOptions, notes: stri
 
   const households = [...byName.values()].sort((a, b) => naturalOrder(a.name, b.name) || (a.name < b.name ? -1 : 1));
   for (const household of households) checkCoverage(file, household, period, options);
-  return { period, households, hasBids: columns.bid !== undefined };
+  return { period, households, hasBids: hasBids(columns, options), hasOrders: hasOrders(columns, options) };
 }
+
+type Columns = Table<typeof COLUMNS>["columns"];
+
+const hasBids = ({ bid }: Columns, { matching = "given" }: ReadingsOptions): boolean =>
+  bid !== undefined && matching === "given";
+const hasOrders = ({ order }: Columns, { matching }: ReadingsOptions): boolean =>
+  order !== undefined && matching === "auction";
 
 /** Each row's values; undefined where both import and export are empty. */
 function readSlotData(
@@ -111,7 +123,12 @@ function readSlotData(
     readEnergy(column, style, { limitWh: options.limitWh, signed }, notes);
   const imports = read(columns.import, false);
   const exports = read(columns.export, false);
-  const bids = columns.bid && read(columns.bid, true);
+  const bids = hasBids(columns, options) ? read(columns.bid!, true) : undefined;
+  const orders = hasOrders(columns, options) ? read(columns.order!, true) : undefined;
+  const limits =
+    orders &&
+    columns.limitPrice &&
+    readOptionalRates(columns.limitPrice, numberStyle([columns.limitPrice], delimiter, options), notes);
   const halfEmpty = "is empty. Write 0 if no energy flowed; for a missing reading, leave both import and export empty.";
   return imports.map((importWh, index) =>
     importWh === undefined && exports[index] === undefined
@@ -120,6 +137,12 @@ function readSlotData(
           importWh: importWh ?? columns.import.refuse(index, halfEmpty),
           exportWh: exports[index] ?? columns.export.refuse(index, halfEmpty),
           bidWh: bids ? (bids[index] ?? columns.bid!.refuse(index, "is empty. Write 0 for no bid.")) : 0,
+          ...(orders && {
+            order: {
+              quantityWh: orders[index] ?? columns.order!.refuse(index, "is empty. Write 0 for no order."),
+              limitPrice: limits?.[index],
+            },
+          }),
         },
   );
 }

@@ -19,17 +19,17 @@ export function prepareOutFolder(folder: string): void {
 /** Returns the names of the files. */
 export function writeResults(
   folder: string,
-  { period, bills, suppliers, settlement, incidents }: PeriodResult,
+  { period, community, bills, suppliers, settlement, incidents }: PeriodResult,
 ): string[] {
   const number = (value: string | number | null): { number: string } | string =>
     value === null ? "" : { number: String(value) };
   const json = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
   const { transfers, verdict, ...figures } = settlement;
   const files = {
-    "bills.json": json({ period, bills }),
+    "bills.json": json({ period, community, bills }),
     "settlement.json": json({ period, suppliers, settlement, incidents }),
     "bills.csv": writeCsv(
-      ["household", "supplier", "amount", "accepted", "verified", "slots", "estimated_slots"],
+      ["household", "supplier", "amount", "accepted", "verified", "slots", "estimated_slots", "saving"],
       bills.map((b) => [
         b.household,
         b.supplier,
@@ -38,6 +38,7 @@ export function writeResults(
         `${b.verified}`,
         number(b.slots),
         number(b.estimatedSlots),
+        number(b.saving),
       ]),
     ),
     "suppliers.csv": writeCsv(

@@ -1,7 +1,8 @@
 import { MONEY_DECIMALS, parseDecimal, roundMoney } from "../../shared/billing/money.js";
 import { toHex } from "../../shared/util/bytes.js";
 import { groupBy } from "../../shared/util/collections.js";
-import type { MarketSettings } from "../../shared/market/settings.js";
+import { ruleFor } from "../../shared/billing/rules/select.js";
+import { hasBids, type MarketSettings } from "../../shared/market/settings.js";
 import { textTable } from "../../shared/util/text.js";
 import { formatCheat } from "../cheats/verdict.js";
 import { FAULT_NAMES, type FaultCounts } from "../faults/counts.js";
@@ -36,9 +37,10 @@ const andMore = (total: number): string[] => (total > ROWS_SHOWN ? [`  ... and $
 /** A run for a person to read. Amounts are rounded here and nowhere else. */
 export function formatReport(outcome: Outcome, settings: MarketSettings, glimpse?: Glimpse): string {
   const periods = outcome.periods.flatMap((result) => [
+    community(result, settings),
     bills(result),
     suppliers(result),
-    settlement(result),
+    settlement(result, settings),
     checks(result, settings),
     incidents(result),
   ]);
@@ -54,16 +56,40 @@ export function formatReport(outcome: Outcome, settings: MarketSettings, glimpse
     .join("\n");
 }
 
+function community({ community: all, bills: billed }: PeriodResult, { matching, split }: MarketSettings): string[] {
+  const [sharedKwh, importKwh] = [Number(all.sharedKwh), Number(all.importKwh)];
+  const percent = importKwh > 0 ? ` (${Math.round((100 * sharedKwh) / importKwh)}%)` : "";
+  const remedy =
+    matching !== "pro-rata" && split !== "proportional"
+      ? "A split by heads makes small households pay for large ones: try --split proportional, or --matching pro-rata."
+      : "Check that the trading price lies between feed-in and retail, and that no local fee is above the import fee.";
+  return [
+    "The community, against plain retail and feed-in",
+    `  Energy shared: ${sharedKwh.toFixed(1)} of the ${importKwh.toFixed(1)} kWh that the households imported${percent}`,
+    `  Saving: ${shown(all.saving)} in all, from ${shown(all.leastSaving)} to ${shown(all.greatestSaving)} a household`,
+    ...(all.worseOff > 0
+      ? [`  ${all.worseOff} of ${billed.length} homes pay more than plain retail.`, `  ${remedy}`]
+      : []),
+  ];
+}
+
 function bills(result: PeriodResult): string[] {
   const failedFirst = result.bills.toSorted(
     (a, b) => Number(a.accepted && a.verified) - Number(b.accepted && b.verified),
   );
   const rows = failedFirst
     .slice(0, ROWS_SHOWN)
-    .map((bill) => [bill.household, bill.supplier, shown(bill.amount), yesOrNo(bill.accepted), yesOrNo(bill.verified)]);
+    .map((bill) => [
+      bill.household,
+      bill.supplier,
+      shown(bill.amount),
+      shown(bill.saving),
+      yesOrNo(bill.accepted),
+      yesOrNo(bill.verified),
+    ]);
   return [
     `Bills from ${result.period.start} to ${result.period.end} (positive: the household is paid)`,
-    textTable([["household", "supplier", "amount", "accepted", "verified"], ...rows], 2),
+    textTable([["household", "supplier", "amount", "saving", "accepted", "verified"], ...rows], 2),
     ...andMore(result.bills.length).map((line) => `${line}; --out DIR writes them all`),
   ];
 }
@@ -76,17 +102,21 @@ function suppliers(result: PeriodResult): string[] {
   ];
 }
 
-function settlement({ settlement }: PeriodResult): string[] {
+function settlement({ settlement }: PeriodResult, settings: MarketSettings): string[] {
   const party = (name: string | null): string => name ?? "the grid operator";
   const rows = [
     ...settlement.transfers.map(({ from, to, amount }) => [`${party(from)} pays ${party(to)}`, shown(amount)]),
-    ["unmatched (accepted bids that do not cancel)", shown(settlement.unmatched)],
-    ["unallocated (deviation charged to nobody)", shown(settlement.unallocated)],
+    [
+      `unmatched (${hasBids(settings) ? "accepted bids that do not cancel" : "rounding of the shares"})`,
+      shown(settlement.unmatched),
+    ],
+    ...(hasBids(settings) ? [["unallocated (deviation charged to nobody)", shown(settlement.unallocated)]] : []),
   ];
   return ["Settlement", textTable(rows, 1)];
 }
 
-function checks({ bills, suppliers, settlement }: PeriodResult, { minSlots }: MarketSettings): string[] {
+function checks({ bills, suppliers, settlement }: PeriodResult, settings: MarketSettings): string[] {
+  const { minSlots } = settings;
   const tally = <Item>(items: Item[], passed: (item: Item) => boolean, what: string): string => {
     const count = items.filter(passed).length;
     return `  ${count === items.length ? "ok  " : "FAIL"}  ${count} of ${items.length} ${what}`;
@@ -96,11 +126,17 @@ function checks({ bills, suppliers, settlement }: PeriodResult, { minSlots }: Ma
   return [
     "Checks",
     tally(bills, (bill) => bill.accepted, "homes computed the same bill themselves"),
-    tally(bills, (bill) => bill.verified, "homes' deviations match their meters' commitments"),
+    ...(hasBids(settings)
+      ? [tally(bills, (bill) => bill.verified, "homes' deviations match their meters' commitments")]
+      : []),
     ...(tooFew > 0
       ? [`        ${tooFew} were present in fewer than ${minSlots} slots; a lower --min-slots checks them too`]
       : []),
-    tally(suppliers, (supplier) => supplier.audited, "suppliers' capitals match their customers' statements"),
+    tally(
+      suppliers,
+      (supplier) => supplier.audited,
+      `suppliers' capitals match their customers' ${ruleFor(settings).auditBySums ? "masked sums" : "statements"}`,
+    ),
     `  ${mark}  unexplained money: ${settlement.unexplained}${remark}`,
     ...Object.entries(GAP_NAMES).flatMap(([gap, name]) => {
       const count = settlement[gap as keyof typeof GAP_NAMES];

@@ -2,7 +2,7 @@
 import { RING_BYTES, ringFromBytes, signedRing } from "../encoding/ring.js";
 import { secureRandom } from "../crypto/symmetric.js";
 
-export { slotAmounts, slotKeys } from "./rules/select.js";
+export { slotAmounts, slotKeys, tariffOf } from "./rules/select.js";
 
 /** For one value only: a pad that masks two gives away their difference. */
 export const randomPad = (): bigint => ringFromBytes(secureRandom(RING_BYTES));

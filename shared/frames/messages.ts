@@ -1,5 +1,6 @@
 // Every kind of sealed frame: who may send it, and its body. docs/frames.md says what each is for.
 import { z } from "zod";
+import { mapLines } from "../billing/lines.js";
 import { SIDE_TAG_BYTES } from "../crypto/side-tags.js";
 import { memberSchema } from "../market/member.js";
 import type { RoleName } from "../market/address.js";
@@ -40,9 +41,13 @@ export const ownReadingSchema = meterBody(meter.packOwnReading, meter.unpackOwnR
 /** Servers' signed frames, each for one slot. */
 const waiversSchema = z.array(bytes()).default([]);
 
+export const linesSchema = z.object(mapLines(() => ring));
+
 export const billSchema = z.object({
   /** Null while the household's unbilled slots are too few to open. */
   amount: ring.nullable(),
+  /** Under `itemised`, where the amount is the income less the cost. */
+  lines: linesSchema.optional(),
   slots: idSet,
   /** Billed with no charge, because the servers have lost the flags. */
   waived: idSet,
@@ -125,7 +130,16 @@ export const messages = {
 
   /** `flags` has a bit for each of `slots`, in order. */
   "key-request": from(["supplier"], z.array(z.object({ household: count, slots: idSet, flags: bytes() }))),
-  keys: from(["authority"], z.object({ bills: z.array(ring), balance: ring, fees: ring })),
+  /** Under `itemised` there are no `bills`, but a key to each household's `lines`, and one to the sum of all bills. */
+  keys: from(
+    ["authority"],
+    z.object({
+      bills: z.array(ring),
+      balance: ring,
+      fees: ring,
+      itemised: z.object({ lines: z.array(linesSchema), total: ring }).optional(),
+    }),
+  ),
   bill: from(["supplier"], billSchema),
   verdict: from(["home"], z.boolean()),
   opening: from(["home"], bytes(32)),

@@ -10,6 +10,7 @@ export const SLOT_MINUTES = [5, 15, 30, 60] as const;
 
 export const SPLITS = ["all", "liable", "proportional"] as const;
 export const MATCHINGS = ["given", "pro-rata"] as const;
+export const OPENINGS = ["exact", "itemised"] as const;
 export const BILLED = ["all", "local"] as const;
 
 const seconds = z
@@ -36,6 +37,8 @@ export const marketSettingsSchema = z
     matching: z.enum(MATCHINGS).optional(),
     /** `all` if left out. */
     billed: z.enum(BILLED).optional(),
+    /** `exact` if left out. */
+    opening: z.enum(OPENINGS).optional(),
     pads: z.enum(["derived", "random"]).default("derived"),
     minSlots: z.int().min(1).max(MAX_PERIOD_SLOTS).default(48),
     minCrowd: z.int().min(1).max(MAX_HOUSEHOLDS).default(5),
@@ -60,11 +63,12 @@ export const marketSettingsSchema = z
       refuse("split", "pro-rata has no bids to stray from; leave this out");
     if (matching !== "pro-rata" && billed === "local") refuse("billed", "local goes with matching pro-rata");
   })
-  .overwrite(({ matching, billed, ...terms }) => ({
+  .overwrite(({ matching, billed, opening, ...terms }) => ({
     ...terms,
     // A term at its default is left out, since homes of release 0.1.0 refuse a bundle with one that they do not know.
     ...(matching && matching !== "given" && { matching }),
     ...(billed === "local" && { billed }),
+    ...(opening === "itemised" && { opening }),
     ...(matching === "pro-rata" && { compare: "mpc" as const, servers: "honest-majority" as const }),
   }));
 

@@ -124,7 +124,13 @@ export function readEnergy(
 }
 
 /** Prices or fees in millionths per kWh. The header may say that they are in cents, or per MWh. */
-export function readRates(column: Column, style: NumberStyle, notes: string[]): bigint[] {
+export const readRates = (column: Column, style: NumberStyle, notes: string[]): bigint[] =>
+  readOptionalRates(column, style, notes).map(
+    (rate, index) => rate ?? column.refuse(index, "is empty. Give the amount, or 0."),
+  );
+
+/** Likewise, with undefined for an empty cell. */
+export function readOptionalRates(column: Column, style: NumberStyle, notes: string[]): (bigint | undefined)[] {
   const [, cents, prefix] =
     (/(?<![km])wh$/.test(column.unit) ? null : PRICE_UNIT.exec(column.unit)) ??
     column.refuseHeader("has a unit that is not known. Use one such as EUR/kWh, ct/kWh or EUR/MWh, or none.");
@@ -136,7 +142,7 @@ export function readRates(column: Column, style: NumberStyle, notes: string[]): 
     );
   }
   return column.read((text, refuse) => {
-    if (text === "") refuse("is empty. Give the amount, or 0.");
+    if (text === "") return undefined;
     const bare = text.replace(/\s?(?!¢)\p{Sc}\s?/u, "");
     const { value, exact } = parseNumber(bare, decimals, style, () => undefined, refuse);
     if (!exact) refuse(`has more than ${decimals} decimals, so bills could not be exact. Round it.`);

@@ -1,4 +1,14 @@
+import { randomInt } from "node:crypto";
 import { z } from "zod";
+import {
+  addLines,
+  isItemised,
+  LINE_UNITS,
+  mapLines,
+  NO_LINES,
+  slotLines,
+  type Lines,
+} from "../../../shared/billing/lines.js";
 import { addAmounts, NO_AMOUNTS, type Amounts } from "../../../shared/billing/amounts.js";
 import { ruleFor, slotKeys, tariffOf } from "../../../shared/billing/rules/select.js";
 import { isMeterCrowd } from "../../../shared/billing/totals.js";
@@ -174,7 +184,9 @@ export class KeyRelease {
     for (const slot of needed) if (!this.role.bulletins.has([slot])) return "early";
     const published = new PublishedSlots(this.role);
     const keys = request.map((entry) =>
-      isLost(entry) ? { ...NO_AMOUNTS, bill: randomPad() } : this.householdKeys(entry, published),
+      isLost(entry)
+        ? { ...NO_AMOUNTS, bill: randomPad(), lines: mapLines(randomPad) }
+        : this.householdKeys(entry, published),
     );
     const supplier = numberOf(header.from);
     const bulletins = audit ? range(period.firstSlot, period.endSlot).map((slot) => published.bulletin(slot)) : [];
@@ -187,8 +199,9 @@ export class KeyRelease {
     for (const { household } of known)
       this.vault.forget(household, this.released.of(household).without(IdSet.range(period.firstSlot, period.endSlot)));
     // Balance and fees leave only as the supplier's totals: a household's own would be two more equations about it.
-    const { balance, fees } = keys.reduce(addAmounts, NO_AMOUNTS);
-    return { bills: keys.map((key) => key.bill), balance, fees };
+    const { bill, balance, fees } = keys.reduce<Amounts>(addAmounts, NO_AMOUNTS);
+    if (!isItemised(this.role.market.settings)) return { bills: keys.map((key) => key.bill), balance, fees };
+    return { bills: [], balance, fees, itemised: { lines: keys.map(({ lines }) => blurred(lines)), total: bill } };
   }
 
   private checkSlots({ household, slots, flags }: HouseholdRequest, supplier: number, allowed: IdSet): void {
@@ -205,21 +218,26 @@ export class KeyRelease {
     }
   }
 
-  private householdKeys({ household, slots, flags }: HouseholdRequest, published: PublishedSlots): Amounts {
+  private householdKeys(
+    { household, slots, flags }: HouseholdRequest,
+    published: PublishedSlots,
+  ): Amounts & { lines: Lines } {
     const { market, roster } = this.role;
     const [member, rule] = [roster.get(household)!, ruleFor(market.settings)];
     const padsAt = this.vault.reader(household);
-    let [keys, index, counting] = [NO_AMOUNTS, 0, 0];
+    let [keys, lines, index, counting] = [NO_AMOUNTS, NO_LINES, 0, 0];
     for (const slot of slots) {
       const pads = padsAt(slot);
       if (!pads) throw noPads(household, slot);
       if (!published.bulletin(slot).bidders.has(household)) pads.producer = pads.bidWh = 0n;
       const tariff = published.tariff(slot, member);
-      keys = addAmounts(keys, slotKeys(tariff, pads, hasBit(flags, index++)));
+      const flagged = hasBit(flags, index++);
+      keys = addAmounts(keys, slotKeys(tariff, pads, flagged));
+      if (isItemised(market.settings)) lines = addLines(lines, slotLines(tariff, pads, flagged, 0n));
       counting += Number(rule.countsTowardMinimum(tariff));
     }
     this.requireSlots(household, counting);
-    return keys;
+    return { ...keys, lines };
   }
 
   private requireSlots(household: number, slots: number): void {
@@ -254,6 +272,9 @@ export class KeyRelease {
     if (households < minCrowd) throw new Refusal("too-small-crowd", `a sum must cover at least ${minCrowd} households`);
   }
 }
+
+/** Keys that open each line plus fresh noise below one unit. A key's own low digits would not do: they follow the prices. */
+const blurred = (keys: Lines): Lines => mapLines((line) => keys[line] - BigInt(randomInt(Number(LINE_UNITS[line]))));
 
 const noPads = (household: number, slot: number): Refusal =>
   new Refusal("not-a-customer", `household ${household} has no pads for slot ${slot}`);

@@ -1,4 +1,6 @@
 import { z } from "zod";
+import { addLines, NO_LINES, type Lines } from "../../../shared/billing/lines.js";
+import { linesSchema } from "../../../shared/frames/messages.js";
 import { addAmounts, NO_AMOUNTS, type Amounts } from "../../../shared/billing/amounts.js";
 import { emptyBitmap, setBit, setBits } from "../../../shared/util/bitmap.js";
 import { bytes, count, ring } from "../../../shared/encoding/wire.js";
@@ -9,6 +11,8 @@ import type { Store, Table } from "../../runtime/store.js";
 /** The bitmaps have a bit for each slot of the period. */
 const accountSchema = z.object({
   masked: z.object({ bill: ring, balance: ring, fees: ring }),
+  /** Masked too, under `itemised`. */
+  lines: linesSchema.optional(),
   slots: bytes(),
   flagged: bytes(),
   waived: bytes(),
@@ -19,6 +23,7 @@ const accountSchema = z.object({
 
 export interface Entry {
   masked: Amounts;
+  lines?: Lines;
   flagged: boolean;
   waived: boolean;
   estimated: boolean;
@@ -27,6 +32,7 @@ export interface Entry {
 
 export interface Unbilled {
   masked: Amounts;
+  lines?: Lines;
   slots: IdSet;
   flagged: Set<number>;
   waived: IdSet;
@@ -46,6 +52,7 @@ export function addEntry(account: Account, position: number, entry: Entry): void
   if (entry.flagged) setBit(account.flagged, position);
   if (entry.waived) setBit(account.waived, position);
   account.masked = addAmounts(account.masked, entry.masked);
+  if (entry.lines) account.lines = addLines(account.lines ?? NO_LINES, entry.lines);
   account.estimatedSlots += Number(entry.estimated);
   account.idleSlots += Number(entry.idle);
 }
@@ -74,7 +81,9 @@ export class Accounts {
     const idleSlots = accounts.reduce((total, { value }) => total + value.idleSlots, 0);
     if (slots.size - idleSlots < minSlots || slots.size < fewest) return undefined;
     for (const { key } of accounts) this.table.delete(key);
+    const lines = accounts.flatMap(({ value }) => value.lines ?? []);
     return {
+      ...(lines.length > 0 && { lines: lines.reduce(addLines) }),
       masked: accounts.map(({ value }) => value.masked).reduce(addAmounts),
       slots,
       flagged: new Set(marked("flagged")),

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { addAmounts, marketAmount, NO_AMOUNTS } from "../../../shared/billing/amounts.js";
+import { amountOf, cutDown, isItemised, mapLines, type Lines } from "../../../shared/billing/lines.js";
 import { isAmount } from "../../../shared/billing/money.js";
 import { ruleFor } from "../../../shared/billing/rules/select.js";
 import { bitmapOf } from "../../../shared/util/bitmap.js";
@@ -9,7 +10,7 @@ import { AUTHORITY, GRID, homeAddress, meterAddress, numberOf } from "../../../s
 import type { Handlers, Outcome } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
 import { Refusal } from "../../../shared/frames/events.js";
-import type { Body } from "../../../shared/frames/messages.js";
+import { linesSchema, type Body } from "../../../shared/frames/messages.js";
 import { count, idSet, ring } from "../../../shared/encoding/wire.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import type { Period } from "../../../shared/market/calendar.js";
@@ -22,6 +23,7 @@ import { isCleared, type CheckStatus } from "./deviation-checks.js";
 /** Amounts are masked until the period is `opened`. */
 const billSchema = z.object({
   amount: ring.nullable(),
+  lines: linesSchema.optional(),
   slots: idSet,
   waived: idSet,
   estimatedSlots: count,
@@ -29,6 +31,8 @@ const billSchema = z.object({
 });
 const closeSchema = z.object({
   opened: z.boolean(),
+  /** The exact sum of all bills. Only under `itemised`, where the bills themselves are rounded. */
+  total: ring.nullable().optional(),
   balance: ring.nullable(),
   fees: ring.nullable(),
   unbilledSlots: count,
@@ -41,6 +45,8 @@ export interface Bill {
   name: string;
   /** Positive when the household is paid. Null if its slots were too few to open, and wait for the next bill. */
   amount: bigint | null;
+  /** Under `itemised`. */
+  lines?: Lines;
   slots: IdSet;
   estimatedSlots: number;
   /** The home's own check; null until it answers. */
@@ -55,6 +61,8 @@ export interface ClosedPeriod {
   balance: bigint | null;
   fees: bigint | null;
   capital: bigint | null;
+  /** Under `itemised`, the sum of the bills less their exact total. */
+  rounding?: bigint;
 }
 
 /** Closes one billing period after another: asks for the keys, opens the bills and sends them out. */
@@ -95,9 +103,17 @@ export class Closing {
       check: this.books.checks.statusOf(firstSlot, household),
     }));
     const { balance, fees } = close;
-    const bill = sum(bills.map(({ amount }) => amount ?? 0n));
+    const billed = sum(bills.map(({ amount }) => amount ?? 0n));
+    const bill = close.total ?? billed;
     const capital = balance === null || fees === null ? null : -marketAmount({ bill, balance, fees });
-    return { period: this.role.calendar.periodOf(firstSlot), bills, balance, fees, capital };
+    return {
+      period: this.role.calendar.periodOf(firstSlot),
+      bills,
+      balance,
+      fees,
+      capital,
+      ...(typeof close.total === "bigint" && { rounding: billed - bill }),
+    };
   }
 
   handlers(): Handlers {
@@ -131,9 +147,10 @@ export class Closing {
       );
       if (!unbilled && own.size === 0 && !this.isOwedBill(member, period)) continue;
 
-      const { slots = IdSet.EMPTY, waived = IdSet.EMPTY, estimatedSlots = 0, masked } = unbilled ?? {};
+      const { slots = IdSet.EMPTY, waived = IdSet.EMPTY, estimatedSlots = 0, masked, lines } = unbilled ?? {};
       this.bills.put([period.firstSlot, household], {
         amount: masked?.bill ?? null,
+        ...(lines && { lines }),
         slots,
         waived,
         estimatedSlots,
@@ -146,7 +163,13 @@ export class Closing {
       totals.waivedSlots += waived.size;
     }
     const { masked, ...gaps } = totals;
-    this.closes.put([period.firstSlot], { opened: false, balance: masked.balance, fees: masked.fees, ...gaps });
+    this.closes.put([period.firstSlot], {
+      opened: false,
+      ...(isItemised(this.role.market.settings) && { total: masked.bill }),
+      balance: masked.balance,
+      fees: masked.fees,
+      ...gaps,
+    });
     this.books.checks.close(period);
     this.role.endpoint.send(AUTHORITY, "key-request", period.firstSlot, request);
   }
@@ -163,12 +186,19 @@ export class Closing {
     if (!close || close.opened) return "duplicate";
     const bills = this.bills.list([period]);
     const billed = bills.filter(({ value }) => value.amount !== null);
-    if (keys.bills.length !== billed.length) throw new Refusal("malformed-frame", "not one key for each bill");
+    const { itemised } = keys;
+    if ((itemised?.lines ?? keys.bills).length !== billed.length || !itemised === isItemised(this.role.market.settings))
+      throw new Refusal("malformed-frame", "not one key for each bill");
 
-    billed.forEach(({ value }, i) => (value.amount = signedRing(value.amount! - keys.bills[i]!)));
+    billed.forEach(({ value }, i) => {
+      if (itemised)
+        value.lines = cutDown(mapLines((line) => signedRing(value.lines![line] - itemised.lines[i]![line])));
+      value.amount = value.lines ? amountOf(value.lines) : signedRing(value.amount! - keys.bills[i]!);
+    });
     const unfit = billed.filter(({ value }) => !isAmount(value.amount!));
     for (const { id, value } of unfit) {
       Object.assign(value, { amount: null, slots: IdSet.EMPTY, waived: IdSet.EMPTY });
+      delete value.lines;
       const detail =
         "the authority has lost this household's pads, so its bill and the period's totals cannot be opened";
       this.role.recordIncident({ kind: "key-does-not-fit", party: meterAddress(id), slot: period, detail });
@@ -179,6 +209,7 @@ export class Closing {
     this.closes.put([period], {
       ...gaps,
       opened: true,
+      ...(itemised && { total: total(close.total!, itemised.total) }),
       balance: total(balance!, keys.balance),
       fees: total(fees!, keys.fees),
     });
@@ -187,9 +218,10 @@ export class Closing {
     const { checks, waivers } = this.books;
     const seed = checks.reveal(period);
     for (const { id, value } of bills) {
-      const { amount, slots, waived } = value;
+      const { amount, lines, slots, waived } = value;
       endpoint.send(homeAddress(id), "bill", period, {
         amount,
+        ...(lines && { lines }),
         slots,
         waived,
         waivers: waivers.evidenceFor(waived),

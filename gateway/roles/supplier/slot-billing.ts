@@ -5,6 +5,8 @@ import { ruleOf, slotAmounts, tariffsIn } from "../../../shared/billing/rules/se
 import { ringFromBytes } from "../../../shared/encoding/ring.js";
 import type { MaskedReading } from "../../../shared/frames/meter-bodies.js";
 import type { IdSet } from "../../../shared/util/id-set.js";
+import { isItemised, slotLines } from "../../../shared/billing/lines.js";
+import type { MarketSettings } from "../../../shared/market/settings.js";
 import type { Entry } from "./accounts.js";
 import type { Flag, FlagQuery } from "./flags.js";
 
@@ -25,7 +27,7 @@ export interface BilledSlot {
 /** Works out customers' masked amounts. Its result is undefined while a customer's bid or flag is still to come. */
 export function slotBiller(
   bulletin: SlotFigures & { bidders: IdSet },
-  terms: RuleTerms,
+  terms: RuleTerms & Pick<MarketSettings, "opening">,
   findFlag: (query: FlagQuery) => Flag | undefined,
 ): (customer: CustomerSlot) => BilledSlot | undefined {
   const tariffs = tariffsIn(bulletin, terms);
@@ -43,14 +45,13 @@ export function slotBiller(
     if (!flag) return undefined;
 
     const [importWh, exportWh] = [ringFromBytes(reading.maskedImport), ringFromBytes(reading.maskedExport)];
-    const masked = slotAmounts(
-      tariff,
-      { importWh, exportWh, producer: bid?.maskedRole ?? 0n, bidWh: bid?.maskedBid ?? 0n },
-      flag.flagged,
-    );
+    const values = { importWh, exportWh, producer: bid?.maskedRole ?? 0n, bidWh: bid?.maskedBid ?? 0n };
+    const masked = slotAmounts(tariff, values, flag.flagged);
+    const lines = isItemised(terms) ? slotLines(tariff, values, flag.flagged) : undefined;
     const idle = !ruleOf(tariff).countsTowardMinimum(tariff);
     const entry = {
       masked,
+      lines,
       idle,
       flagged: flag.flagged,
       waived: flag.fallback === "waived",
