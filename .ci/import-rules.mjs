@@ -8,9 +8,9 @@ export const LAYERS = {
   ".": ["shared", "device gateway", "hil-sim"],
   shared: ["util", "encoding", "crypto", "node portable", "market web", "billing sharing links", "frames tables"],
   device: ["readers runtime", "meter home", "node espruino", "firmware", "cli"],
-  gateway: ["runtime bridge", "roles", "broker", "config", "control monitoring", "enrol run", "cli"],
+  gateway: ["runtime bridge", "roles", "broker", "config", "control monitoring", "enrol invoices run", "cli"],
   "gateway/roles": ["authority market grid server supplier"],
-  "hil-sim": ["core", "input cheats", "faults", "runs", "rig report", "scenarios bench", "cli"],
+  "hil-sim": ["core", "input cheats", "faults", "runs", "rig report", "scenarios bench estimate", "cli"],
 };
 
 /** Why one file may not import another, or undefined. Both paths count from the project's root. */

@@ -1,6 +1,7 @@
 import { Option, type Command } from "commander";
 import { wholeNumberParser } from "../../shared/node/flags.js";
 import { addTableFlags } from "../../shared/tables/flags.js";
+import { addInvoicesCommand } from "./invoices-command.js";
 import { addMonitorCommand } from "./monitor-command.js";
 import type { BackupFlags } from "./backup.js";
 import type { BillsFlags } from "./bills.js";
@@ -45,6 +46,7 @@ export function addGatewayCommands(program: Command): void {
     .action(async (flags: GatewayFlags) => (await import("../run/gateway.js")).runGateway(flags));
 
   addMonitorCommand(program);
+  addInvoicesCommand(program);
 
   command("bills", "list or export a supplier's bills")
     .option("--supplier <name>", "needed if this folder has more than one")

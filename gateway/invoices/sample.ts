@@ -1,0 +1,1 @@
+export const SAMPLE_ISSUER = "Example Energy Community";

@@ -1,0 +1,1 @@
+export const ESTIMATE_NOTE = "Worked out in the clear, with no protocol.";
