@@ -15,6 +15,8 @@ export const SEVERITIES = {
   "store-failing": "critical",
   "role-failing": "critical",
   "keys-held": "critical",
+  "backup-old": "critical",
+  "backup-failed": "warning",
   "frames-dropped": "warning",
   incidents: "warning",
   "grave-incident": "critical",
