@@ -67,7 +67,15 @@ export function addSimCommands(program: Command): void {
     .option("--device <household>", "that household's name or number")
     .option("--device-port <path>", "serial port on which to play the electricity meter")
     .option("--device-uplink <path>", "serial port on which its frames come")
-    .addOption(choice("--device-protocol <name>", "what the electricity meter speaks (default: p1)", ["p1", "sml"]))
+    .addOption(
+      choice("--device-protocol <name>", "what the electricity meter speaks (default: p1)", [
+        "p1",
+        "sml",
+        "dlms",
+        "tic",
+        "modbus",
+      ]),
+    )
     .option("--device-baud <rate>", "of the meter's line (default: 115200; 9600 for SML)", parseWholeNumber)
     .option("--device-uplink-baud <rate>", "(default: 115200)", parseWholeNumber)
     .option("--device-folder <dir>", "keeps its bundle and its clock from run to run (default: rig)")
