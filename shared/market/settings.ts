@@ -9,7 +9,7 @@ export const MAX_HOUSEHOLDS = 100_000;
 export const SLOT_MINUTES = [5, 15, 30, 60] as const;
 
 export const SPLITS = ["all", "liable", "proportional"] as const;
-export const MATCHINGS = ["given", "pro-rata"] as const;
+export const MATCHINGS = ["given", "auction", "pro-rata"] as const;
 export const OPENINGS = ["exact", "itemised"] as const;
 export const BILLED = ["all", "local"] as const;
 
@@ -17,6 +17,10 @@ const seconds = z
   .int()
   .min(0)
   .max(90 * 86_400);
+
+type Split = (typeof SPLITS)[number];
+/** Its default depends on `matching`, so it is filled in last. It is never missing from parsed settings. */
+const splitSchema = z.enum(SPLITS).optional() as unknown as z.ZodDefault<z.ZodEnum<{ [Name in Split]: Name }>>;
 
 /** What every role of one market must agree on. */
 export const marketSettingsSchema = z
@@ -32,7 +36,7 @@ export const marketSettingsSchema = z
     limitWh: z.int().min(1).max(MAX_LIMIT_WH).default(32_767),
     compare: z.enum(["open", "mpc", "fhipe"]).default("mpc"),
     servers: z.enum(["honest-majority", "dishonest-majority"]).default("honest-majority"),
-    split: z.enum(SPLITS).default("all"),
+    split: splitSchema,
     /** `given` if left out. */
     matching: z.enum(MATCHINGS).optional(),
     /** `all` if left out. */
@@ -44,6 +48,8 @@ export const marketSettingsSchema = z
     minCrowd: z.int().min(1).max(MAX_HOUSEHOLDS).default(5),
     deadlines: z
       .strictObject({
+        /** Under the auction, how long before a slot its orders close; 300 if left out. */
+        ordersSeconds: z.int().min(20).max(86_400).optional(),
         /** After a slot's end, for homes' shares. */
         sharesSeconds: seconds.default(600),
         /** After that, for the servers to finish; then the slot is billed with nobody charged. */
@@ -59,12 +65,20 @@ export const marketSettingsSchema = z
   })
   .superRefine(({ matching, split, billed }, context) => {
     const refuse = (term: string, message: string): void => context.addIssue({ code: "custom", path: [term], message });
-    if (matching === "pro-rata" && split !== "all")
+    if (matching === "pro-rata" && (split ?? "all") !== "all")
       refuse("split", "pro-rata has no bids to stray from; leave this out");
+    if (matching === "auction" && (split ?? "proportional") !== "proportional")
+      refuse("split", "the auction has only the proportional split; leave this out");
     if (matching !== "pro-rata" && billed === "local") refuse("billed", "local goes with matching pro-rata");
   })
-  .overwrite(({ matching, billed, opening, ...terms }) => ({
+  .overwrite(({ split, matching, billed, opening, pads, minSlots, minCrowd, deadlines, ...terms }) => ({
+    // A market's fingerprint depends on this order.
     ...terms,
+    split: split ?? (matching === "auction" ? "proportional" : "all"),
+    pads,
+    minSlots,
+    minCrowd,
+    deadlines,
     // A term at its default is left out, since homes of release 0.1.0 refuse a bundle with one that they do not know.
     ...(matching && matching !== "given" && { matching }),
     ...(billed === "local" && { billed }),
@@ -74,6 +88,8 @@ export const marketSettingsSchema = z
 
 /** Pro-rata sharing has no bids, and so no servers. */
 export const hasBids = ({ matching }: Pick<MarketSettings, "matching">): boolean => matching !== "pro-rata";
+
+export const hasAuction = ({ matching }: Pick<MarketSettings, "matching">): boolean => matching === "auction";
 
 export type MarketSettings = z.output<typeof marketSettingsSchema>;
 export type MarketSettingsInput = z.input<typeof marketSettingsSchema>;
