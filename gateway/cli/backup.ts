@@ -1,7 +1,5 @@
-import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { join, resolve } from "node:path";
-import { z } from "zod";
 import { InputError } from "../../shared/util/errors.js";
 import { AUTHORITY, type Address } from "../../shared/market/address.js";
 import { printResult, warn } from "../../shared/node/print.js";
@@ -11,25 +9,16 @@ import { Store } from "../runtime/store.js";
 import { ask, idleRole } from "../control/control.js";
 import { lockEnrolment } from "../enrol/journal.js";
 import { Folder, writeFile } from "../config/folder.js";
-import { JsonFormat } from "../config/json-format.js";
+import { copyPlainFiles, hashOf, MANIFEST, manifestFormat, storeName, writeManifest } from "../control/backup-files.js";
 import { roleKeys } from "../config/keys.js";
 import { lockRole } from "../control/role-state.js";
 import { checkRoles, marketFormat, openSite, rolesWithStores, type Site } from "../config/site.js";
-
-/** Written last, so a backup that was cut short has none. */
-const MANIFEST = "backup.json";
-const manifestFormat = new JsonFormat(
-  "backup",
-  z.strictObject({ time: z.iso.datetime(), sha256: z.record(z.string().regex(/^(?!.*\.\.)\w[\w./-]*$/), z.string()) }),
-  "Give a folder that `hushmeter backup` has finished writing.",
-);
 
 export interface BackupFlags {
   dir: string;
   role?: string[];
 }
 
-const storeName = (role: Address): string => `stores/${role}.sqlite`;
 const roleOfStore = (name: string): Address | undefined => /^stores\/(.+)\.sqlite$/.exec(name)?.[1];
 
 export async function backUp(target: string, flags: BackupFlags): Promise<void> {
@@ -44,23 +33,13 @@ export async function backUp(target: string, flags: BackupFlags): Promise<void> 
   const lock = roles.includes(AUTHORITY) ? lockEnrolment(folder) : undefined;
   try {
     const secrets = folder.parties("secrets").filter((party) => !flags.role || roles.includes(party));
-    const names = [
-      ...["hushmeter.yaml", "market.json", "broker/passwords", "broker/acl"].filter((name) =>
-        fs.existsSync(folder.at(name)),
-      ),
-      ...folder.parties("public").map((party) => `public/${party}.json`),
-      ...secrets.map((party) => `secrets/${party}.json`),
-    ];
-    for (const name of names) writeFile(join(target, name), fs.readFileSync(folder.at(name)));
-    fs.mkdirSync(join(target, "stores"), { mode: 0o700 });
+    const names = copyPlainFiles(site, target, secrets);
     for (let left = roles; left.length > 0;) {
       const files = Object.fromEntries(left.map((role) => [role, resolve(target, storeName(role))]));
       const copied = await ask(site, left[0]!, "backup", files);
       left = left.filter((role) => !copied.includes(role));
     }
-    const sha256: Record<string, string> = {};
-    for (const name of [...names, ...roles.map(storeName)]) sha256[name] = await hashOf(join(target, name));
-    manifestFormat.write(join(target, MANIFEST), { time: new Date().toISOString(), sha256 });
+    await writeManifest(target, [...names, ...roles.map(storeName)]);
   } finally {
     lock?.close();
   }
@@ -143,10 +122,4 @@ function restoreStore(site: Site, role: Address, backup: string): void {
   if (fs.existsSync(file)) printResult(`The earlier store of ${role} is kept as ${aside}.`);
   for (const suffix of companions) if (fs.existsSync(file + suffix)) fs.renameSync(file + suffix, aside + suffix);
   fs.renameSync(ready, file);
-}
-
-async function hashOf(file: string): Promise<string> {
-  const hash = createHash("sha256");
-  for await (const chunk of fs.createReadStream(file)) hash.update(chunk as Buffer);
-  return hash.digest("hex");
 }

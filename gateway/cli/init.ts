@@ -14,6 +14,7 @@ import { brokerWarnings } from "../config/connect.js";
 import { lockEnrolment } from "../enrol/journal.js";
 import { Folder, writeFile } from "../config/folder.js";
 import { makeKeys, readPublicPart } from "../config/keys.js";
+import { reviewPrices } from "../config/prices/review.js";
 import { loginsText, readLogins } from "../broker/logins.js";
 import { parseSettings, readSettings } from "../config/settings-file.js";
 import { settingsText, type Choices } from "../config/settings-template.js";
@@ -36,6 +37,7 @@ export function init({ dir, role, ...choices }: InitFlags): void {
     throw new InputError(`${folder.settingsFile} exists. Edit it, and run \`hushmeter init\` without these flags.`);
   }
   const settings = readSettings(folder.settingsFile);
+  reviewPrices(folder, settings).forEach(warn);
   const site = { folder, settings, market: settleMarket(folder, settings) };
   const { id, firstSlot } = site.market;
   const hasAllLogins = gatewayAddresses({ ...settings, settings: settings.market }).every((party) =>

@@ -1,8 +1,10 @@
-import { printResult } from "../../shared/node/print.js";
+import { printResult, warn } from "../../shared/node/print.js";
 import { tableOptions, type TableFlags } from "../../shared/tables/flags.js";
 import { Folder } from "../config/folder.js";
 import { marketFormat } from "../config/site.js";
 import { readSlotPrices } from "../config/prices/csv.js";
+import { slotTime } from "../../shared/market/calendar.js";
+import { whyUnusual } from "../config/prices/unusual.js";
 import { readPublisherKey, signList } from "../config/prices/signed.js";
 
 export interface SignFlags extends TableFlags {
@@ -14,5 +16,10 @@ export interface SignFlags extends TableFlags {
 export async function signPrices(file: string, flags: SignFlags): Promise<void> {
   const market = marketFormat.read(new Folder(flags.dir).marketFile);
   const bySlot = readSlotPrices(file, market.settings.slotMinutes, tableOptions(flags));
+  const unusual = [...bySlot].filter(([, prices]) => whyUnusual(prices));
+  for (const [slot, prices] of unusual.slice(0, 1)) {
+    const first = `at ${slotTime(slot, market.settings.slotMinutes)}, ${whyUnusual(prices)}`;
+    warn(`${file}: ${first} (such rows: ${unusual.length}). Check before you serve this: published prices are final.`);
+  }
   printResult(await signList(market, { issuedMs: Date.now(), bySlot }, readPublisherKey(flags.key, "private")));
 }

@@ -53,6 +53,13 @@ prices:
   fixed: { trading: 0.20, feedIn: 0.10, retail: 0.30 } # examples: put in your own
   # csv: { file: prices.csv }
   # feed: { url: "https://prices.example/feed.jws", publicKeyFile: publisher.pub.pem }
+  unusual: hold # a slot whose trading price is outside feed-in and retail waits; or warn, or accept
+
+# The gateway backs itself up. Name a folder on another disk: a backup beside the stores is lost with them.
+backups:
+  folder: backups
+  everyHours: 6
+  keep: 8
 
 broker:
   url: ${JSON.stringify(broker)} # where roles and devices reach it; this goes into every bundle

@@ -1,10 +1,11 @@
 import { z } from "zod";
-import { formatDecimal, MAX_PRICE, parseDecimal, PRICE_DECIMALS } from "../../shared/billing/money.js";
 import { isAddress, roleOf } from "../../shared/market/address.js";
 import { brokerSchema } from "../../shared/market/bundles.js";
 import { marketSettingsSchema } from "../../shared/market/settings.js";
 import { MAX_NAME_LENGTH } from "../../shared/tables/column.js";
 import { monitoringSettingsSchema } from "./monitoring-settings.js";
+import { checkFixed, daySchema, fixedSchema } from "./prices/fixed.js";
+import { rateSchema } from "./rates.js";
 
 export const SETTINGS_VERSION = 1;
 const MAX_SUPPLIERS = 100;
@@ -18,20 +19,6 @@ export const nameSchema = z
   .transform(cleanName)
   .refine((text) => text !== "" && text.length <= MAX_NAME_LENGTH, `a name has 1 to ${MAX_NAME_LENGTH} characters`);
 
-const RATE_ADVICE = `expected a price per kWh such as 0.25, with a point and at most ${PRICE_DECIMALS} decimals`;
-
-const rateSchema = z
-  .union([z.number(), z.string()], { error: ({ input }) => (input === undefined ? "missing" : RATE_ADVICE) })
-  .transform((written, context) => {
-    const rate = parseDecimal(String(written), PRICE_DECIMALS);
-    if (rate !== undefined && rate >= -MAX_PRICE && rate <= MAX_PRICE) return rate;
-    context.addIssue(rate === undefined ? RATE_ADVICE : "beyond the limit of 1000000 per kWh");
-    return z.NEVER;
-  });
-
-export const formatRate = (rate: bigint): string => formatDecimal(rate, PRICE_DECIMALS);
-export const ratesSchema = z.strictObject({ trading: rateSchema, feedIn: rateSchema, retail: rateSchema });
-
 const fileSchema = z.string("expected a file's path").min(1, "expected a file's path");
 
 const addressSchema = z.string("expected host:port").transform((text, context) => {
@@ -44,7 +31,7 @@ const addressSchema = z.string("expected host:port").transform((text, context) =
 
 const pricesSchema = z
   .strictObject({
-    fixed: ratesSchema.optional(),
+    fixed: fixedSchema.optional(),
     csv: z
       .strictObject({
         file: fileSchema,
@@ -61,8 +48,14 @@ const pricesSchema = z
         everySeconds: z.int().min(1).max(86_400).default(60),
       })
       .optional(),
+    /** Left out, a market whose settings are older than this one keeps running. */
+    unusual: z.enum(["hold", "warn", "accept"]).default("warn"),
+    confirmedDays: z.array(daySchema).default([]),
   })
-  .refine((sources) => Object.keys(sources).length === 1, "give exactly one of fixed, csv and feed");
+  .refine(
+    ({ fixed, csv, feed }) => [fixed, csv, feed].filter(Boolean).length === 1,
+    "give exactly one of fixed, csv and feed",
+  );
 
 export const brokerUrlSchema = brokerSchema.shape.url.refine(
   (url) => !/^[^/]*\/\/[^/]*@/.test(url),
@@ -97,7 +90,17 @@ const portSchema = z.strictObject({
 });
 
 const serverLinkSchema = z.strictObject({ address: addressSchema, listen: addressSchema.optional() });
-const feesSchema = z.strictObject({ importFee: rateSchema.default(0n), exportFee: rateSchema.default(0n) });
+const feesSchema = z.strictObject({
+  importFee: rateSchema.default(0n),
+  exportFee: rateSchema.default(0n),
+  localFee: rateSchema.optional(),
+});
+
+const backupsSchema = z.strictObject({
+  folder: fileSchema.default("backups"),
+  everyHours: z.int().min(1).max(168).default(6),
+  keep: z.int().min(1).max(1000).default(8),
+});
 
 export const settingsSchema = z
   .strictObject({
@@ -125,7 +128,21 @@ export const settingsSchema = z
       .strictObject({ threads: z.int().min(1).max(1024).optional(), workers: z.boolean().default(false) })
       .prefault({}),
     monitoring: monitoringSettingsSchema.prefault({}),
+    backups: backupsSchema.optional(),
   })
+  .superRefine(
+    ({ prices, market, zones }, context) => {
+      const refuse = (path: PropertyKey[], message: string): void =>
+        context.addIssue({ code: "custom", path, message });
+      if (prices?.fixed)
+        checkFixed(prices.fixed, market, (path, problem) => refuse(["prices", "fixed", ...path], problem));
+      for (const [zone, { localFee }] of zones) {
+        if (localFee !== undefined && market.matching !== "pro-rata")
+          refuse(["zones", zone, "localFee"], "goes with market.matching: pro-rata");
+      }
+    },
+    { when: ({ issues }) => issues.length === 0 },
+  )
   .refine(({ fhipe, broker }) => !(fhipe.workers && broker.embedded), {
     path: ["fhipe", "workers"],
     error: "the embedded broker has no shared subscriptions; use another, with broker.embedded: false",

@@ -14,6 +14,7 @@ import { type PriceSource } from "../config/prices/source.js";
 import { openPrices } from "../config/prices/open.js";
 import type { RoleState } from "../control/role-state.js";
 import { readSettings } from "../config/settings-file.js";
+import { BackupSchedule } from "./backups.js";
 import type { Host } from "./host.js";
 
 /** Each role gets its own keys, store and connection, and nothing of the others'. */
@@ -23,6 +24,7 @@ export async function hostRoles(host: Host, states: Map<Address, RoleState>): Pr
   const stores = new Map([...states].map(([role, state]) => [role, state.store]));
   const engines = await startEngines(host, roles);
   const pool = roles.some((role) => roleOf(role) === "supplier") ? await startPool(host) : undefined;
+  const running = new Map<Address, GatewayRole>();
 
   for (const [self, state] of states) {
     const secrets = roleKeys(site, self);
@@ -47,7 +49,20 @@ export async function hostRoles(host: Host, states: Map<Address, RoleState>): Pr
     lifetime.onTick(() => role.tick());
     if (provider) lifetime.onTick(stockKeeper(role, provider));
     monitoring.watch(self, { role, stock: provider && (() => provider.stock()) });
+    running.set(self, role);
   }
+  scheduleBackups(host, running);
+}
+
+function scheduleBackups({ site, log, monitoring, lifetime }: Host, roles: Map<Address, GatewayRole>): void {
+  const [speaker] = [...roles.keys()].sort();
+  if (!site.settings.backups || !speaker) return;
+  const schedule = new BackupSchedule(site, site.settings.backups, roles, {
+    alarm: (name, text) => monitoring.alarm(speaker, name, text),
+    done: (folder) => log.info({ folder }, "backed up"),
+  });
+  lifetime.own(schedule);
+  lifetime.onTick(() => void schedule.tick());
 }
 
 /** Has the stock follow the roster, so that no slot waits while its own is made. */

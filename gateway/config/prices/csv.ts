@@ -25,6 +25,9 @@ const SETTING_OF_FLAG: Record<string, string> = {
   "--encoding": "encoding",
 };
 
+export const inSettingsWords = (message: string): string =>
+  message.replace(/--[a-z-]+/g, (flag) => (flag in SETTING_OF_FLAG ? `prices.csv.${SETTING_OF_FLAG[flag]}:` : flag));
+
 export function csvPrices(csv: TableOptions & { file: string }, slotMinutes: number, report: PriceReport): PriceSource {
   let prices = new Map<number, Prices>();
   const changes = new FileChanges(csv.file);
@@ -39,9 +42,7 @@ export function csvPrices(csv: TableOptions & { file: string }, slotMinutes: num
         report();
       } catch (error) {
         if (!(error instanceof InputError)) throw error;
-        const setting = (flag: string): string =>
-          flag in SETTING_OF_FLAG ? `prices.csv.${SETTING_OF_FLAG[flag]}:` : flag;
-        report(error.message.replace(/--[a-z-]+/g, setting));
+        report(inSettingsWords(error.message));
       }
     },
     close: () => {},

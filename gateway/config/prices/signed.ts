@@ -7,7 +7,7 @@ import { InputError } from "../../../shared/util/errors.js";
 import { slotTime } from "../../../shared/market/calendar.js";
 import type { MarketInfo } from "../../../shared/market/info.js";
 import { readText } from "../../../shared/node/text-file.js";
-import { formatRate, ratesSchema } from "../settings.js";
+import { formatRate, ratesSchema } from "../rates.js";
 
 const FEED_VERSION = 1;
 /** Two names for one algorithm, which is not the sender's to choose. */
