@@ -1,0 +1,40 @@
+import { existsSync } from "node:fs";
+import { StateFolder } from "../../shared/node/state-folder.js";
+import { InputError } from "../../shared/util/errors.js";
+import type { Folder } from "../config/folder.js";
+import { InvoiceRecord } from "./record.js";
+
+const REMEDY = "Put it back with `hushmeter restore`.";
+const HAS_RECORD = "has-record";
+
+/** One supplier's invoices in a market's folder. */
+export class InvoiceFolder {
+  readonly settingsFile: string;
+  readonly membersFile: string;
+  readonly recordFile: string;
+  readonly outFolder: string;
+  private readonly stateFolder: string;
+
+  constructor(folder: Folder, supplier: string) {
+    const at = (name: string): string => folder.at("invoices", supplier, name);
+    this.settingsFile = at("settings.yaml");
+    this.membersFile = at("members.json");
+    this.recordFile = at("record.sqlite");
+    this.outFolder = at("out");
+    this.stateFolder = at(".lock");
+  }
+
+  /** Until `close`, no other command can change these invoices. */
+  lock(): StateFolder {
+    return new StateFolder(this.stateFolder, REMEDY);
+  }
+
+  openRecord(lock: StateFolder): InvoiceRecord {
+    const hadRecord = lock.read(HAS_RECORD);
+    // A new one would count from 1 again.
+    if (hadRecord && !existsSync(this.recordFile)) throw new InputError(`${this.recordFile} is missing. ${REMEDY}`);
+    const record = new InvoiceRecord(this.recordFile);
+    if (!hadRecord) lock.write(HAS_RECORD, new Uint8Array());
+    return record;
+  }
+}
