@@ -56,7 +56,10 @@ export class MeterSlots implements SlotSource {
     const allIn = this.signedSums.count([slot]) === market.suppliers.length;
     if (!allIn && !this.role.hasPassed(calendar.serversDeadlineMs(slot))) return;
     const { counted } = open.totals!;
-    const isCrowd = isMeterCrowd(counted.size, roster.metersAt(slot).length, market.settings.minCrowd);
+    // As the authority counts: a meter that has been revoked since it was summed makes no crowd.
+    const enrolled = roster.metersAt(slot);
+    const inCrowd = enrolled.filter(({ household }) => counted.has(household)).length;
+    const isCrowd = isMeterCrowd(inCrowd, enrolled.length, market.settings.minCrowd);
     if (isCrowd) endpoint.send(AUTHORITY, "totals-key-request", slot, counted);
     this.open.put([slot], isCrowd ? { ...open, stage: "authority" } : { ...open, stage: "done", totals: null });
   }
