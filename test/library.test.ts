@@ -4,8 +4,8 @@ import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import * as hushmeter from "../index.js";
 
-test("the example in the docs prints what it says", () => {
-  const [, example] = readFileSync("docs/library.md", "utf8").match(/```js\n(.*?)```/s);
+test.each([0, 1])("example %i in the docs prints what it says", (index) => {
+  const [, example] = [...readFileSync("docs/library.md", "utf8").matchAll(/```js\n(.*?)```/gs)][index];
   const printed = execFileSync(process.execPath, ["--input-type=module", "-e", example], { encoding: "utf8" });
   expect(example.trim().endsWith(`// ${printed.trim()}`)).toBe(true);
 });

@@ -12,7 +12,17 @@ const NOON_SLOT = 24;
 const SLOTS = 2;
 const MARKETS = 4;
 /** Costly choices come round seldom. The numbers share no factor, so that in time each meets every other. */
-const EVERY = { broker: 11, fhipe: 53, twoPeriods: 5 };
+const EVERY = { broker: 11, fhipe: 53, twoPeriods: 5, itemised: 3 };
+/** Seven of them, for the same reason. */
+const RULES: MarketSettingsInput[] = [
+  { split: "all" },
+  { split: "liable" },
+  { split: "proportional" },
+  { matching: "pro-rata" },
+  { split: "all" },
+  { split: "proportional" },
+  { matching: "pro-rata", billed: "local" },
+];
 
 export interface Trial {
   /** What the seed stands for, in words. */
@@ -29,17 +39,23 @@ export class Trials {
   async run(seed: number): Promise<Trial> {
     const market = seed % MARKETS;
     const turn = Math.floor(seed / MARKETS);
-    const split = market % 2 === 0 ? "all" : "liable";
+    const terms = {
+      ...RULES[seed % RULES.length],
+      opening: seed % EVERY.itemised === 0 ? "itemised" : "exact",
+    } as const;
+    const termsInWords = Object.entries(terms)
+      .map((term) => term.join(" "))
+      .join(", ");
     const period = seed % EVERY.twoPeriods === 0 ? SLOTS / 2 : SLOTS;
     const compare = seed % EVERY.fhipe === EVERY.fhipe - 1 ? "fhipe" : turn % 2 === 0 ? "mpc" : "open";
     const pads = turn % 4 < 2 ? "derived" : "random";
     const transport = seed % EVERY.broker === 1 ? "mqtt" : "memory";
-    const description = `compare ${compare}, split ${split}, pads ${pads}, ${SLOTS / period} period(s), over ${transport}`;
+    const description = `compare ${compare}, ${termsInWords}, pads ${pads}, ${SLOTS / period} period(s), over ${transport}`;
 
     // The way of comparing and the kind of pads must not change a bill either, so they share a run without faults.
-    const settings: MarketSettingsInput = { split, period, minSlots: 1, minCrowd: 2 };
+    const settings: MarketSettingsInput = { ...terms, period, minSlots: 1, minCrowd: 2 };
     const plan: Plan = { data: tinyMarket(market, SLOTS), settings };
-    const expected = await getOrCreate(this.faultless, `${market}/${period}`, () =>
+    const expected = await getOrCreate(this.faultless, `${market}/${period}/${termsInWords}`, () =>
       play(plan, { transport: "memory" }),
     );
     try {
@@ -47,7 +63,10 @@ export class Trials {
         { ...plan, settings: { ...settings, compare, pads }, faults: { seed } },
         { transport },
       );
-      const problems = [...differences(outcome.periods, expected.periods), ...Object.values(outcome.violations).flat()];
+      const problems = [
+        ...differences(outcome.periods.map(withoutNoise), expected.periods.map(withoutNoise)),
+        ...Object.values(outcome.violations).flat(),
+      ];
       if (!outcome.periods.every(passedEveryCheck)) problems.push("not every bill was accepted, verified and audited");
       return { description, problems, counts: outcome.faults };
     } catch (error) {
@@ -65,6 +84,13 @@ export function tinyMarket(seed: number, slots: number): MarketData {
     households: day.households.map((household) => ({ ...household, slots: household.slots.slice(NOON_SLOT) })),
   };
 }
+
+/** Itemised lines are rounded at random. Each home has held them against its own, and the exact totals remain. */
+const withoutNoise = (period: PeriodResult): PeriodResult => ({
+  ...period,
+  bills: period.bills.map(({ lines, ...bill }) => (lines ? { ...bill, amount: null } : bill)),
+  suppliers: period.suppliers.map(({ rounding: _, ...supplier }) => supplier),
+});
 
 function differences(periods: PeriodResult[], expected: PeriodResult[]): string[] {
   if (periods.length !== expected.length) return [`${periods.length} of ${expected.length} periods were settled`];

@@ -31,6 +31,7 @@ export const GROUPS = {
         "test/device/home/omissions.test.ts",
         "test/gateway/roles/grid/",
         "test/gateway/roles/supplier/closing.test.ts",
+        "test/rules/",
       ],
     },
   ],
@@ -39,6 +40,18 @@ export const GROUPS = {
     {
       sources: ["gateway/roles/server/flag-shares.ts", "shared/frames/waivers.ts"],
       tests: [...serverTests("flag-shares"), "test/gateway/roles/supplier/waivers.test.ts"],
+    },
+  ],
+  sharing: [
+    {
+      sources: [
+        ...["lines", "rules/pro-rata", "rules/proportional"].map((name) => `shared/billing/${name}.ts`),
+        "gateway/roles/market/meter-slots.ts",
+        "gateway/roles/supplier/reported-sums.ts",
+        "gateway/roles/authority/sums-key.ts",
+        "gateway/roles/grid/declared-sums.ts",
+      ],
+      tests: ["guards", "bills", "itemised"].map((name) => `test/rules/${name}.test.ts`),
     },
   ],
   supplier: [

@@ -1,8 +1,10 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { Insider } from "./support/insider.js";
+import { leavesOf, magnitudesIn } from "./support/leaves.js";
 import { LISTENER } from "./support/recording.js";
 import { differences } from "./support/twins.js";
 import { SERVERS } from "../../shared/market/address.js";
+import { clearPeriods } from "../rules/clear.js";
 import { markedMarket, record, swapping } from "./runs.js";
 
 const ofEach = (parties, find) => parties.flatMap((party) => find(party).map((line) => `${party}: ${line}`));
@@ -70,4 +72,45 @@ describe.each([
     },
     180_000,
   );
+});
+
+describe.each([
+  ["pro-rata", { matching: "pro-rata" }],
+  ["the proportional split", { split: "proportional" }],
+])("under %s", (_, terms) => {
+  const parties = (run) => [...run.items.keys()];
+
+  test("no party, and no listener, holds a figure that it should not, nor an exact bill under itemised", async () => {
+    const settings = { ...terms, opening: "itemised", minSlots: 2, minCrowd: 2 };
+    const run = await record(markedMarket(), settings);
+    const insider = new Insider(run);
+    expect(ofEach(parties(run), (party) => insider.leaks(party))).toEqual([]);
+    expect(
+      insider.leaks("market", "grid", "supplier-1", "supplier-2").filter((leak) => !/the bill/.test(leak)),
+    ).toEqual([]);
+    expect(insider.leaks("authority", "supplier-1").join("\n")).toMatch(/gets the import of h1 .* its pad/);
+
+    const exact = clearPeriods(markedMarket(), settings)[0].exact.flatMap((of) => [
+      of("bill"),
+      -of("bill"),
+      of("cost"),
+    ]);
+    const figuresOf = (party) =>
+      run.items
+        .get(party)
+        .flatMap(({ value }) => [...leavesOf(value)].flatMap((leaf) => [...magnitudesIn(leaf.value)]));
+    const holders = parties(run).filter((party) => figuresOf(party).some((figure) => exact.includes(figure)));
+    expect(holders.sort()).toEqual([1, 2, 3, 4, 5, 6, 7].map((household) => `home-${household}`));
+  }, 180_000);
+
+  test("when two customers swap lives, only they and their supplier see a difference", async () => {
+    const [run, twin] = [await record(markedMarket(), terms), await record(swapping([5, 6]), terms)];
+    const differing = parties(run).filter((party) => differences(run, twin, party).length > 0);
+    expect(differing.filter((party) => party !== "supplier-1").sort()).toEqual([
+      "home-5",
+      "home-6",
+      "meter-5",
+      "meter-6",
+    ]);
+  }, 180_000);
 });

@@ -6,6 +6,7 @@ import { slotPads } from "../../../shared/crypto/pads.js";
 import { ringToBytes } from "../../../shared/encoding/ring.js";
 import { homeAddress, meterAddress, SERVERS, supplierAddress, type Address } from "../../../shared/market/address.js";
 import { messages, type Body, type Kind } from "../../../shared/frames/messages.js";
+import { hasBids } from "../../../shared/market/settings.js";
 import { inputWidth } from "../../../shared/sharing/deviation.js";
 import { readInput } from "../../../shared/sharing/replicated.js";
 import type { SlotData } from "../../../hil-sim/core/market-data.js";
@@ -61,7 +62,8 @@ function slotSecrets(
     frames.one("own-reading", meter, slot),
     frames.one("bid", home, slot),
   ];
-  if (!reading || !own || !bid) throw new Error(`${name} sent no reading or no bid for slot ${slot}`);
+  if (!reading || !own || (!bid && hasBids(recording.market.settings)))
+    throw new Error(`${name} sent no reading or no bid for slot ${slot}`);
   const grantOf = (device: Address): Body<"grant"> =>
     frames.all("grant", device).findLast(({ body: { pads } }) => pads.firstSlot <= slot && slot < pads.endSlot)!.body;
 
@@ -87,10 +89,14 @@ function slotSecrets(
     const magnitude = valueWh === undefined ? undefined : magnitudeOf(valueWh);
     return { name: `the ${what} of ${name} in slot ${slot}`, magnitude, knownTo, ways };
   };
-  return [
+  const ofReading = [
     secret("import", importWh, [meter, home], unmasking(meter, 0, reading.maskedImport)),
     secret("export", exportWh, [meter, home], unmasking(meter, 1, reading.maskedExport)),
     secret("net reading", exportWh - importWh, [meter, home], opening(reading, own.blinding)),
+  ];
+  if (!bid) return ofReading;
+  return [
+    ...ofReading,
     secret("bid", bidWh, [home], [...unmasking(home, 1, ringToBytes(bid.maskedBid)), ...opening(bid, blinding)]),
     secret("role", undefined, [home], [...unmasking(home, 0, ringToBytes(bid.maskedRole)), ...shares]),
     secret("deviation", exportWh - importWh - bidWh, compare === "open" ? [home, supplier] : [home], shares),
