@@ -7,6 +7,7 @@ import type { Link } from "../../shared/links/link.js";
 import type { MarketSettings } from "../../shared/market/settings.js";
 import type { Extension } from "../core/extension.js";
 import type { Simulation } from "../core/simulation.js";
+import { whyNotUnder } from "./applicable.js";
 import type { Cheat } from "./cheat.js";
 import { Findings } from "./findings.js";
 import { homeCheats } from "./homes.js";
@@ -41,7 +42,10 @@ export class Cheating implements Extension {
   /** Throws an `InputError` if the cheat does not apply to this market. */
   async attach(simulation: Simulation): Promise<void> {
     this.simulation = simulation;
-    this.cheat = await CHEATS[this.kind](new Stage(simulation, this.kind));
+    const stage = new Stage(simulation, this.kind);
+    const reason = whyNotUnder(stage.settings, this.kind);
+    if (reason) stage.refuse(reason);
+    this.cheat = await CHEATS[this.kind](stage);
   }
 
   started(address: Address): void {

@@ -1,12 +1,12 @@
-import { isFlagged } from "../../shared/billing/amounts.js";
-import { tariffOf } from "../../shared/billing/rules/select.js";
-import { marketTotals } from "../../shared/billing/totals.js";
+import { ruleFor, tariffOf } from "../../shared/billing/rules/select.js";
+import { isLiable, isMeterCrowd } from "../../shared/billing/totals.js";
 import { groupBy, range, sum } from "../../shared/util/collections.js";
 import { InputError } from "../../shared/util/errors.js";
 import { homeAddress, numberOf, roleOf, supplierAddress, type Address } from "../../shared/market/address.js";
 import type { Endpoint } from "../../shared/frames/endpoint.js";
 import { slotTime, type Period } from "../../shared/market/calendar.js";
-import type { MarketSettings } from "../../shared/market/settings.js";
+import { hasBids, type MarketSettings } from "../../shared/market/settings.js";
+import { IdSet } from "../../shared/util/id-set.js";
 import type { HouseholdData, SlotData } from "../core/market-data.js";
 import type { Simulation } from "../core/simulation.js";
 import type { CheatKind } from "./kinds.js";
@@ -42,16 +42,24 @@ export class Stage {
     throw new InputError(`The cheat ${this.kind} ${reason}.`);
   }
 
-  /** The first household to be charged for a deviation, of those present often enough to be billed and checked. */
+  /**
+   * The first household to be charged for a deviation, or under pro-rata to share energy, of those with enough slots to
+   * be billed and checked.
+   */
   charged(): Target {
-    const { minSlots, minCrowd } = this.settings;
+    const { minSlots, minCrowd, billed } = this.settings;
+    const idle = new Set(billed === "local" ? this.slots().filter((slot) => this.sharingIn(slot).length === 0) : []);
+    const isBilled = ({ household }: Target): boolean =>
+      this.slotsOf(household).filter(({ slot }) => !idle.has(slot)).length >= minSlots;
     for (const slot of this.slots()) {
-      const found = this.chargedIn(slot).find(({ household }) => this.slotsOf(household).length >= minSlots);
+      const found = (hasBids(this.settings) ? this.chargedIn(slot) : this.sharingIn(slot)).find(isBilled);
       if (found) return found;
     }
+    const wanted = hasBids(this.settings)
+      ? `slots, is in a zone of ${minCrowd} and is charged for a deviation`
+      : `slots that count, and shares energy in a market of ${minCrowd}`;
     return this.refuse(
-      `needs a household that has ${minSlots} slots, is in a zone of ${minCrowd} and is charged for a deviation. ` +
-        "Use more data, or lower --min-slots or --min-crowd",
+      `needs a household that has ${minSlots} ${wanted}. Use more data, or lower --min-slots or --min-crowd`,
     );
   }
 
@@ -98,20 +106,37 @@ export class Stage {
     return { ...used, ...parties, name: data.name, zone: data.zone, slot, deviationWh };
   }
 
+  private targetsIn(slot: number): Target[] {
+    return this.simulation.data.households.flatMap((data, index) => this.target(data, index + 1, slot) ?? []);
+  }
+
   private chargedIn(slot: number): Target[] {
+    const { minCrowd } = this.settings;
+    const deviationOf = (homes: Target[]): bigint => sum(homes.map((home) => BigInt(home.deviationWh)));
+    const zones = [...groupBy(this.targetsIn(slot), ({ zone }) => zone).values()].filter(
+      (homes) => homes.length >= minCrowd,
+    );
+    const marketWh = deviationOf(zones.flat());
+    const flagged = zones
+      .filter((homes) => isLiable(deviationOf(homes), marketWh))
+      .flat()
+      .filter(({ deviationWh }) => BigInt(deviationWh) * marketWh > 0n)
+      .sort((a, b) => a.household - b.household);
+    if (ruleFor(this.settings).usesSides)
+      return flagged.filter(({ bidWh, deviationWh }) => bidWh > 0 === deviationWh > 0);
+    return flagged.length >= minCrowd ? flagged : [];
+  }
+
+  private sharingIn(slot: number): Target[] {
     const { households, prices, firstSlot } = this.simulation.data;
-    const present = households.flatMap((data, index) => this.target(data, index + 1, slot) ?? []);
-    const zones = [...groupBy(present, ({ zone }) => zone)]
-      .filter(([, homes]) => homes.length >= this.settings.minCrowd)
-      .map(([zone, homes]) => {
-        const deviationWh = sum(homes.map((home) => BigInt(home.deviationWh)));
-        // The counts set only the size of a share.
-        return { zone, deviationWh, producers: 0, consumers: 0, charged: 0 };
-      });
-    const figures = { prices: prices[slot - firstSlot]!, fees: [], totals: marketTotals(zones) };
-    return present.filter(({ zone, deviationWh, bidWh }) => {
-      const onMarketsSide = bidWh > 0 === deviationWh > 0;
-      return onMarketsSide && isFlagged(tariffOf(figures, zone, this.settings), deviationWh);
-    });
+    const meters = this.targetsIn(slot);
+    if (!isMeterCrowd(meters.length, households.length, this.settings.minCrowd)) return [];
+    const total = (key: "importWh" | "exportWh"): bigint => sum(meters.map((meter) => BigInt(meter[key])));
+    const metered = { counted: IdSet.EMPTY, importWh: total("importWh"), exportWh: total("exportWh") };
+    const figures = { prices: prices[slot - firstSlot]!, fees: [], totals: null, metered };
+    const { boughtPermille, soldPermille } = tariffOf(figures, "", this.settings).proRata!;
+    return meters.filter(
+      ({ importWh, exportWh }) => BigInt(importWh) * boughtPermille + BigInt(exportWh) * soldPermille > 0n,
+    );
   }
 }

@@ -1,12 +1,12 @@
 import { MONEY_DECIMALS } from "../../shared/billing/money.js";
 import { emptyBitmap } from "../../shared/util/bitmap.js";
-import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
-import { AUTHORITY, type Address } from "../../shared/market/address.js";
-import { parseFrame } from "../../shared/frames/envelope.js";
+import type { Address } from "../../shared/market/address.js";
 import type { Body } from "../../shared/frames/messages.js";
+import { readPublication } from "../../shared/frames/publications.js";
 import { IdSet } from "../../shared/util/id-set.js";
+import { askingTwice } from "./asking-twice.js";
 import type { Cheat, Cheats } from "./cheat.js";
-import { holdBack, rewriteSends } from "./rewrite.js";
+import { rewriteSends } from "./rewrite.js";
 import type { Stage } from "./stage.js";
 import type { gapCheats } from "./supplier-gaps.js";
 
@@ -50,6 +50,24 @@ export const supplierCheats: Cheats<"supplier", keyof typeof gapCheats> = {
     };
   },
 
+  "supplier-false-sum"(stage) {
+    const { supplier, slot: falsified } = stage.charged();
+    const { market, roles } = stage.simulation;
+    const addedWh = BigInt(Math.min(1000, stage.settings.limitWh));
+    return {
+      culprits: [supplier],
+      deed: `${supplier} adds ${addedWh} Wh to the sum of its customers' export at ${stage.time(falsified)}.`,
+      named: ["capital-mismatch"],
+      started: stage.corrupt([supplier], (endpoint) =>
+        rewriteSends(endpoint, "sums", (frame, { slot }) => {
+          if (slot !== falsified) return frame;
+          const { body } = readPublication(market, supplier, "sums", frame)!;
+          return roles.get(supplier)!.sign("sums", slot, { ...body, exportWh: body.exportWh + addedWh });
+        }),
+      ),
+    };
+  },
+
   "supplier-single-slot"(stage) {
     if (stage.settings.minSlots === 1) stage.refuse("does not apply where one slot is enough. Raise --min-slots");
     const { supplier, household, name, slot } = stage.charged();
@@ -57,7 +75,7 @@ export const supplierCheats: Cheats<"supplier", keyof typeof gapCheats> = {
     return {
       deed: `${supplier} asks for the key to household ${name}'s slot of ${stage.time(slot)} alone.`,
       named: ["too-few-slots"],
-      ...askingTwice(stage, supplier, (honest) => [request, honest]),
+      ...askingForKeys(stage, supplier, (honest) => [request, honest]),
     };
   },
 
@@ -69,7 +87,7 @@ export const supplierCheats: Cheats<"supplier", keyof typeof gapCheats> = {
     return {
       deed: `${supplier} takes household ${name}'s key, then asks for one without the slot of ${stage.time(slot)}.`,
       named: ["overlapping-key"],
-      ...askingTwice(stage, supplier, (honest) => [honest, request]),
+      ...askingForKeys(stage, supplier, (honest) => [honest, request]),
     };
   },
 
@@ -80,7 +98,7 @@ export const supplierCheats: Cheats<"supplier", keyof typeof gapCheats> = {
     return {
       deed: `${supplier} asks for the key of household ${rival.name}, a customer of ${rival.supplier}.`,
       named: ["not-a-customer"],
-      ...askingTwice(stage, supplier, (honest) => [[...honest, entry], honest]),
+      ...askingForKeys(stage, supplier, (honest) => [[...honest, entry], honest]),
     };
   },
 };
@@ -104,32 +122,8 @@ function misreporting(stage: Stage, errors: Map<Address, bigint>): Omit<Cheat, "
   };
 }
 
-/** Two requests for the period's keys. The second waits for the first one's receipt, so no link can swap them. */
-function askingTwice(
+const askingForKeys = (
   stage: Stage,
   supplier: Address,
   requests: (honest: KeyRequest) => [KeyRequest, KeyRequest],
-): Omit<Cheat, "deed"> {
-  const [FIRST, SECOND] = [0, 1];
-  const firstIsOut = (): boolean =>
-    stage
-      .endpointOf(supplier)
-      .outbox.frames()
-      .map(({ bytes }) => parseFrame(nodePrimitives, bytes)!.header)
-      .some(({ kind, part }) => kind === "key-request" && part === FIRST);
-  return {
-    culprits: [supplier],
-    started: stage.corrupt([supplier], (endpoint) =>
-      rewriteSends(endpoint, "key-request", (honest, { slot, part }) => {
-        if (slot !== stage.period.firstSlot || part === SECOND) return honest;
-        const [first, second] = requests(honest);
-        endpoint.send(AUTHORITY, "key-request", slot, second, SECOND);
-        return first;
-      }),
-    ),
-    wrapLink: (address, link) =>
-      address === supplier
-        ? holdBack(link, ({ kind, part }) => kind === "key-request" && part === SECOND && firstIsOut())
-        : link,
-  };
-}
+): Omit<Cheat, "deed"> => askingTwice(stage, supplier, "key-request", stage.period.firstSlot, requests);
