@@ -47,7 +47,8 @@ export function topicRules(market: MarketInfo, user: string, logins: Logins): To
   if (!device) return { read: [], write: [] };
 
   const isMeter = roleOf(device) === "meter";
-  const own = isMeter ? [homeAddress(numberOf(device))] : [meterAddress(numberOf(device)), MARKET, ...SERVERS];
+  const servers = SERVERS.filter((server) => server in market.keys);
+  const own = isMeter ? [homeAddress(numberOf(device))] : [meterAddress(numberOf(device)), MARKET, ...servers];
   const recipients = [...own, AUTHORITY, ...market.suppliers.map((_, index) => supplierAddress(index + 1))];
   return {
     read: (isMeter ? [device] : [device, EVERYONE]).map((to) => frames(to, "+")),

@@ -1,58 +1,26 @@
-import { DateTime } from "luxon";
 import { showLines } from "../../shared/billing/lines.js";
 import { formatKnownMoney, formatMoney, roundMoney } from "../../shared/billing/money.js";
-import { InputError } from "../../shared/util/errors.js";
-import { numberOf, roleOf, supplierAddress } from "../../shared/market/address.js";
-import { Calendar, slotTime } from "../../shared/market/calendar.js";
-import { quote } from "../../shared/util/text.js";
+import { supplierAddress } from "../../shared/market/address.js";
 import { textTable } from "../../shared/util/text.js";
 import { writeCsv } from "../../shared/tables/write.js";
 import { FAILED_CHECKS } from "../roles/supplier/deviation-checks.js";
 import type { BilledPeriod } from "../control/bill-records.js";
 import { ask } from "../control/control.js";
-import { openSite, refuseFlag, rolesWithStores, supplierNumber, type Site } from "../config/site.js";
-
-export interface BillsFlags {
-  dir: string;
-  supplier?: string;
-  period?: string;
-  csv?: boolean;
-  json?: boolean;
-}
+import { openSite, rolesWithStores, type Site } from "../config/site.js";
+import { chooseSupplier, periodFilter, spanOf, type ListFlags } from "./selection.js";
 
 type Bill = BilledPeriod["bills"][number];
 
-export async function listBills(flags: BillsFlags): Promise<void> {
+export async function listBills(flags: ListFlags): Promise<void> {
   const site = openSite(flags.dir);
   const supplier = chooseSupplier(site, flags.supplier);
   const wanted = periodFilter(site, flags.period);
   const hasRun = rolesWithStores(site).includes(supplierAddress(supplier));
-  const periods = (hasRun ? await ask(site, supplierAddress(supplier), "bills") : []).filter(wanted);
+  const periods = (hasRun ? await ask(site, supplierAddress(supplier), "bills") : []).filter(({ period }) =>
+    wanted(period),
+  );
   const format = flags.json ? asJson : flags.csv ? asCsv : asText;
   process.stdout.write(format(site, site.market.suppliers[supplier - 1]!, periods));
-}
-
-function chooseSupplier({ folder, market }: Site, name: string | undefined): number {
-  const own = folder.parties("secrets").filter((party) => roleOf(party) === "supplier" && party in market.keys);
-  const names = own.map((role) => quote(market.suppliers[numberOf(role) - 1]!)).join(", ");
-  if (own.length === 0) throw new InputError(`No supplier runs from ${folder.path}. Run this on the supplier's host.`);
-  if (name === undefined && own.length === 1) return numberOf(own[0]!);
-  if (name === undefined) throw new InputError(`Add --supplier with one of ${names}.`);
-  const refuse = refuseFlag("--supplier", name);
-  const supplier = supplierNumber(market, name, refuse);
-  return own.includes(supplierAddress(supplier)) ? supplier : refuse(`runs elsewhere. This folder has ${names}.`);
-}
-
-function periodFilter({ market }: Site, text: string | undefined): (billed: BilledPeriod) => boolean {
-  if (text === undefined) return () => true;
-  const time = DateTime.fromISO(text, { zone: market.settings.timeZone });
-  if (!time.isValid || !/^\d{4}-/.test(text)) refuseFlag("--period", text)("is no date. Give one such as 2027-01.");
-  const slot = Math.ceil(time.toMillis() / new Calendar(market).slotMs);
-  // A market's first period begins late, and is still named by its month or day.
-  const unit = /^\d{4}-\d\d$/.test(text) ? "month" : "day";
-  const start = DateTime.fromISO(slotTime(market.firstSlot, market.settings.slotMinutes));
-  const wanted = time.hasSame(start, unit) ? Math.max(slot, market.firstSlot) : slot;
-  return ({ period }) => period.firstSlot <= wanted && wanted < period.endSlot;
 }
 
 /** The worst that can be said of a bill. */
@@ -67,14 +35,9 @@ function statusOf({ amount, accepted, check, unopened }: Bill): string {
   return check === "passed" ? "ok" : "unchecked";
 }
 
-function spanOf({ market }: Site, { period }: BilledPeriod): { start: string; end: string } {
-  const { slotMinutes } = market.settings;
-  return { start: slotTime(period.firstSlot, slotMinutes), end: slotTime(period.endSlot, slotMinutes) };
-}
-
 function asJson(site: Site, supplier: string, billed: BilledPeriod[]): string {
   const periods = billed.map((period) => ({
-    ...spanOf(site, period),
+    ...spanOf(site, period.period),
     balance: formatKnownMoney(period.balance),
     fees: formatKnownMoney(period.fees),
     capital: formatKnownMoney(period.capital),
@@ -99,7 +62,7 @@ function asCsv(site: Site, supplier: string, billed: BilledPeriod[]): string {
   const number = (value: string | number): { number: string } => ({ number: String(value) });
   const rows = billed.flatMap((period) =>
     period.bills.map((bill) => [
-      ...Object.values(spanOf(site, period)),
+      ...Object.values(spanOf(site, period.period)),
       supplier,
       bill.name,
       number(bill.household),
@@ -120,7 +83,7 @@ function asCsv(site: Site, supplier: string, billed: BilledPeriod[]): string {
 function asText(site: Site, supplier: string, billed: BilledPeriod[]): string {
   if (billed.length === 0) return `${supplier} has no such bills yet. They come once a billing period has closed.\n`;
   const sections = billed.map((period) => {
-    const { start, end } = spanOf(site, period);
+    const { start, end } = spanOf(site, period.period);
     const rows = period.bills.map((bill) => {
       const status = statusOf(bill);
       const marked =

@@ -1,10 +1,11 @@
 import { Option, type Command } from "commander";
 import { wholeNumberParser } from "../../shared/node/flags.js";
+import { BILLED, MATCHINGS, OPENINGS, SPLITS } from "../../shared/market/settings.js";
 import { addTableFlags } from "../../shared/tables/flags.js";
 import { addInvoicesCommand } from "./invoices-command.js";
 import { addMonitorCommand } from "./monitor-command.js";
 import type { BackupFlags } from "./backup.js";
-import type { BillsFlags } from "./bills.js";
+import type { ListFlags } from "./selection.js";
 import type { EnrolFlags } from "../enrol/enrol.js";
 import type { InitFlags } from "./init.js";
 import type { SignFlags } from "./sign-prices.js";
@@ -24,10 +25,20 @@ export function addGatewayCommands(program: Command): void {
     .option("--zone <name>", "a zone of the new market; repeat for more", several)
     .option("--timezone <zone>", "whose calendar months are the billing periods (default: UTC)")
     .option("--broker <url>", "where roles and devices reach the broker (default: mqtt://127.0.0.1:1883)")
+    .option("--tls", "make the broker's certificate for an mqtts:// --broker, and let other machines reach it")
+    .addOption(new Option("--matching <rule>", "how energy is matched (default: given)").choices(MATCHINGS))
+    .addOption(new Option("--split <rule>", "who pays for straying from bids (default: all)").choices(SPLITS))
+    .addOption(new Option("--billed <energy>", "under pro-rata, all or only the shared (default: all)").choices(BILLED))
+    .addOption(
+      new Option(
+        "--opening <detail>",
+        "what a supplier learns of a bill (default: itemised under auction or pro-rata, else exact)",
+      ).choices(OPENINGS),
+    )
     .addOption(
       new Option("--role <name>", "only make this role's keys, as one of several operators; repeat for more")
         .argParser(severalRoles)
-        .conflicts(["supplier", "zone", "timezone", "broker"]),
+        .conflicts(["supplier", "zone", "timezone", "broker", "tls", "matching", "split", "billed", "opening"]),
     )
     .action(async (flags: InitFlags) => (await import("./init.js")).init(flags));
 
@@ -35,7 +46,7 @@ export function addGatewayCommands(program: Command): void {
     async (flags: EnrolFlags) => (await import("../enrol/enrol.js")).enrol(flags),
   );
 
-  command("gateway", "host all roles, the broker and the serial bridge, or only those named")
+  command("gateway", "host this folder's roles, broker and serial bridge, or only those named")
     .option(
       "--role <name>",
       "authority, market, grid, server-N, supplier-N, worker-N, broker or bridge; repeat for more",
@@ -48,12 +59,22 @@ export function addGatewayCommands(program: Command): void {
   addMonitorCommand(program);
   addInvoicesCommand(program);
 
-  command("bills", "list or export a supplier's bills")
-    .option("--supplier <name>", "needed if this folder has more than one")
-    .option("--period <date>", "only the billing period with this month, day or time, such as 2027-01")
-    .option("--csv", "print CSV, with exact amounts")
-    .addOption(new Option("--json", "print JSON, with exact amounts").conflicts("csv"))
-    .action(async (flags: BillsFlags) => (await import("./bills.js")).listBills(flags));
+  const listing = (name: string, description: string, supplierHelp: string): Command =>
+    command(name, description)
+      .option("--supplier <name>", supplierHelp)
+      .option("--period <date>", "only the billing period with this month, day or time, such as 2027-01")
+      .option("--csv", "print CSV, with exact amounts")
+      .addOption(new Option("--json", "print JSON, with exact amounts").conflicts("csv"));
+
+  listing("bills", "list or export a supplier's bills", "needed if this folder has more than one").action(
+    async (flags: ListFlags) => (await import("./bills.js")).listBills(flags),
+  );
+
+  listing(
+    "settlement",
+    "show who pays whom for each period",
+    "this supplier's view, in place of the grid operator's",
+  ).action(async (flags: ListFlags) => (await import("./settlement.js")).listSettlements(flags));
 
   command("backup", "copy this folder's stores, keys and settings, also while the gateway runs")
     .argument("<target>", "a new folder")

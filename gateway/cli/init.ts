@@ -9,6 +9,8 @@ import { gatewayAddresses } from "../../shared/market/parties.js";
 import type { MarketInfo } from "../../shared/market/info.js";
 import { printResult, warn } from "../../shared/node/print.js";
 import { BRIDGE, deviceOf, supplierOfWorker, MONITOR } from "../broker/access.js";
+import { newCertificate } from "../broker/certificate.js";
+import { changedDeadlines, changedTerms } from "../config/terms.js";
 import { reloadBroker, writeLogins, writeMosquittoConfig } from "../config/broker-files.js";
 import { brokerWarnings } from "../config/connect.js";
 import { lockEnrolment } from "../enrol/journal.js";
@@ -17,22 +19,29 @@ import { makeKeys, readPublicPart } from "../config/keys.js";
 import { reviewPrices } from "../config/prices/review.js";
 import { loginsText, readLogins } from "../broker/logins.js";
 import { parseSettings, readSettings } from "../config/settings-file.js";
-import { settingsText, type Choices } from "../config/settings-template.js";
+import { CERT_FILE, KEY_FILE, settingsText, type Choices } from "../config/settings-template.js";
 import type { Settings } from "../config/settings.js";
-import { changedTerms, fingerprint, hasBegun, marketFormat, openSite, refuseFlag, type Site } from "../config/site.js";
+import { fingerprint, hasBegun, marketFormat, openSite, refuseFlag, type Site } from "../config/site.js";
 
 export interface InitFlags extends Choices {
   dir: string;
   role?: string[];
 }
 
+const GIVEN_ADVICE = `
+This market has \`matching: given\`: it bills bids that an outside market has matched. Without one, energy from the
+grid is billed at the trading price, and the grid operator bears the loss. For neighbours who share solar power,
+choose pro-rata; to have bids matched here, auction. Set it before the first enrolment: docs/terms.md compares them.`;
+
+const SPLIT_ADVICE = `With bids, choose \`split: proportional\` too, or small households pay for large ones' deviations.`;
+
 /** Safe to run again: it replaces no key, and no term of a market that has begun. */
-export function init({ dir, role, ...choices }: InitFlags): void {
+export async function init({ dir, role, ...choices }: InitFlags): Promise<void> {
   const folder = new Folder(dir);
   if (role) return makeOwnKeys(folder, role);
 
   const isNew = !existsSync(folder.settingsFile);
-  if (isNew) writeSettings(folder, choices);
+  if (isNew) await writeSettings(folder, choices);
   else if (Object.keys(choices).length > 0) {
     throw new InputError(`${folder.settingsFile} exists. Edit it, and run \`hushmeter init\` without these flags.`);
   }
@@ -49,6 +58,9 @@ export function init({ dir, role, ...choices }: InitFlags): void {
   printResult(`The fingerprint of ${folder.marketFile} is ${fingerprint(site.market)}.`);
   if (isNew) printResult(`Edit ${folder.settingsFile} (its prices are examples), and run \`hushmeter init\` again.`);
   if (!hasBegun(site)) printResult("Next: `hushmeter enrol`, then `hushmeter gateway`.");
+  if (isNew && !choices.matching) printResult(choices.split ? GIVEN_ADVICE : `${GIVEN_ADVICE}\n${SPLIT_ADVICE}`);
+  for (const change of changedDeadlines(site))
+    printResult(`${change}. Set it on every host, and restart the gateways.`);
   brokerWarnings(settings.broker).forEach(warn);
 }
 
@@ -66,14 +78,30 @@ function makeOwnKeys(folder: Folder, roles: string[]): void {
   }
 }
 
-function writeSettings(folder: Folder, choices: Choices): void {
+async function writeSettings(folder: Folder, choices: Choices): Promise<void> {
   if (existsSync(folder.marketFile)) {
     throw new InputError(`${folder.settingsFile} is missing beside ${folder.marketFile}. Copy it from the founder.`);
   }
+  const url = choices.tls && URL.canParse(choices.broker ?? "") ? new URL(choices.broker!) : undefined;
+  if (choices.tls && (url?.protocol !== "mqtts:" || !url.hostname)) {
+    throw new InputError("--tls needs the name by which others reach this machine: add --broker mqtts://NAME:8883.");
+  }
   const text = settingsText(choices);
   parseSettings("What the flags give", text);
+  if (url) await makeCertificate(folder, url.hostname);
   writeFile(folder.settingsFile, text);
   printResult(`Wrote ${folder.settingsFile}.`);
+}
+
+async function makeCertificate(folder: Folder, hostname: string): Promise<void> {
+  const [certFile, keyFile] = [folder.at(CERT_FILE), folder.at(KEY_FILE)];
+  if (existsSync(certFile) && existsSync(keyFile)) return printResult(`Kept ${certFile}, which must name ${hostname}.`);
+  const lone = [certFile, keyFile].find(existsSync);
+  if (lone) throw new InputError(`${lone} is there without its other half. Add that, or move it away.`);
+  const { cert, key } = await newCertificate(hostname);
+  writeFile(keyFile, key);
+  writeFile(certFile, cert);
+  printResult(`Made ${certFile} for ${hostname}.`);
 }
 
 /** The market as it stands, or founded anew if nothing depends on its terms yet. */
@@ -117,7 +145,8 @@ function isCurrent(site: Site): boolean {
   const { folder, market } = site;
   const roles = folder.parties("public").filter((party) => party in market.keys);
   const sameKeys = roles.every((role) => isDeepStrictEqual(readPublicPart(folder, role).keys, market.keys[role]));
-  return sameKeys && changedTerms(site).length === 0;
+  const isFounder = roles.length === Object.keys(market.keys).length;
+  return sameKeys && changedTerms(site).length === 0 && !(isFounder && changedDeadlines(site).length > 0);
 }
 
 function firstSlotOf(folder: Folder, { start, market }: Settings): number {

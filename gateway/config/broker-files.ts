@@ -10,6 +10,7 @@ import { loginsText, type Logins } from "../broker/logins.js";
 import type { Site } from "./site.js";
 
 const HEADING = "# Written by `hushmeter init` and `hushmeter enrol`, which overwrite any change.";
+const FOR_VERSION = "# For Mosquitto 2.x.";
 const RELOAD_TIMEOUT_MS = 60_000;
 
 /** The access list first: a login without its topics would have its frames dropped in silence. */
@@ -19,7 +20,7 @@ export function writeLogins({ folder, market }: Site, logins: Logins): void {
     const topics = [...read.map((topic) => `topic read ${topic}`), ...write.map((topic) => `topic write ${topic}`)];
     return [`user ${user}`, ...topics].join("\n");
   });
-  writeFile(folder.at("broker", "acl"), `${[HEADING, ...users].join("\n\n")}\n`);
+  writeFile(folder.at("broker", "acl"), `${[`${HEADING}\n${FOR_VERSION}`, ...users].join("\n\n")}\n`);
   writeFile(folder.passwordFile, loginsText(logins));
 }
 
@@ -28,6 +29,7 @@ export function writeMosquittoConfig({ folder, settings: { broker } }: Site): vo
   const path = (...segments: string[]): string => resolve(folder.at(...segments));
   const lines = [
     HEADING,
+    FOR_VERSION,
     `listener ${port} ${host}`,
     broker.url.startsWith("ws") ? "protocol websockets" : [],
     broker.certFile ? [`certfile ${path(broker.certFile)}`, `keyfile ${path(broker.keyFile!)}`] : [],

@@ -1,5 +1,4 @@
 import { existsSync } from "node:fs";
-import { isDeepStrictEqual } from "node:util";
 import { toHex } from "../../shared/util/bytes.js";
 import { digest } from "../../shared/crypto/symmetric.js";
 import { InputError } from "../../shared/util/errors.js";
@@ -13,6 +12,7 @@ import { Folder } from "./folder.js";
 import { JsonFormat } from "./json-format.js";
 import { readSettings } from "./settings-file.js";
 import { cleanName, type Settings } from "./settings.js";
+import { changedTerms } from "./terms.js";
 
 /** One operator's folder of a founded market. */
 export interface Site {
@@ -37,24 +37,6 @@ export function openSite(path: string): Site {
     ? "These are fixed once a market has begun: put them back."
     : "Run `hushmeter init` to take the change, and hand the new market.json to any other operator.";
   throw new InputError([`${folder.settingsFile} differs from ${folder.marketFile}:`, ...changed, remedy].join("\n  "));
-}
-
-/** Where the settings differ from what all the market's parties have been given. */
-export function changedTerms({ settings, market }: Site): string[] {
-  const differences = (path: string, written: unknown, founded: unknown): string[] => {
-    if (isDeepStrictEqual(written, founded)) return [];
-    if (typeof founded !== "object" || Array.isArray(founded))
-      return [`${path}: is ${JSON.stringify(written)}, and was ${JSON.stringify(founded)}`];
-    return Object.entries(founded!).flatMap(([key, value]) =>
-      differences(`${path}.${key}`, (written as Record<string, unknown>)[key], value),
-    );
-  };
-  const foundedStart = new Date(market.firstSlot * market.settings.slotMinutes * 60_000);
-  return [
-    ...differences("start", new Date(settings.start ?? foundedStart).toJSON(), foundedStart.toJSON()),
-    ...differences("market", settings.market, market.settings),
-    ...differences("suppliers", settings.suppliers, market.suppliers),
-  ];
 }
 
 export const hasBegun = (site: Site): boolean => rolesWithStores(site).length > 0;

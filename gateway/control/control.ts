@@ -5,14 +5,23 @@ import { connect, createServer, type Socket } from "node:net";
 import { resolve } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { deserialize, serialize } from "node:v8";
-import type { SecretKeys } from "../../shared/crypto/identity.js";
+import { newSecretKeys, type SecretKeys } from "../../shared/crypto/identity.js";
 import { InputError } from "../../shared/util/errors.js";
 import type { Address } from "../../shared/market/address.js";
 import { createRole } from "../roles/create-role.js";
 import type { GatewayRole } from "../runtime/role.js";
 import type { Store } from "../runtime/store.js";
 import { roleKeys } from "../config/keys.js";
-import { operations, perform, type Answer, type Arguments, type HostedRole, type Operation } from "./operations.js";
+import {
+  operations,
+  perform,
+  READING,
+  type Answer,
+  type Arguments,
+  type HostedRole,
+  type Operation,
+} from "./operations.js";
+import { isReadOnly, withCopyOf } from "./read-only.js";
 import { RoleState } from "./role-state.js";
 import type { Site } from "../config/site.js";
 
@@ -89,11 +98,15 @@ async function dial(stateFolder: string): Promise<Socket | undefined> {
 }
 
 function performHere(site: Site, self: Address, name: Operation, parameters: unknown[]): unknown {
+  const performOn = (store: Store, secrets: SecretKeys): unknown =>
+    perform({ role: () => idleRole(site, self, secrets, store), stores: new Map([[self, store]]) }, name, parameters);
+  const file = site.folder.storeFile(self);
+  if (READING.includes(name) && isReadOnly(file)) return withCopyOf(file, (copy) => performOn(copy, newSecretKeys()));
+
   const secrets = roleKeys(site, self);
   const state = new RoleState(site.folder, self);
-  const hosted = { role: () => idleRole(site, self, secrets, state.store), stores: new Map([[self, state.store]]) };
   try {
-    return perform(hosted, name, parameters);
+    return performOn(state.store, secrets);
   } finally {
     state.close();
   }

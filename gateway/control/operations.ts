@@ -5,7 +5,9 @@ import type { Applicant, Authority } from "../roles/authority/authority.js";
 import type { GatewayRole } from "../runtime/role.js";
 import type { Store } from "../runtime/store.js";
 import type { Supplier } from "../roles/supplier/supplier.js";
+import type { GridOperator } from "../roles/grid/grid.js";
 import { billedPeriods } from "./bill-records.js";
+import { settledPeriods } from "./settlement-records.js";
 
 export type Device = "meter" | "home";
 export const DEVICES: Device[] = ["meter", "home"];
@@ -29,6 +31,7 @@ export const operations = {
     authority(hosted).changeSupplier(household, supplier),
   liftHold: (hosted: HostedRole) => authority(hosted).liftHold(),
   bills: (hosted: HostedRole) => billedPeriods(hosted.role() as Supplier),
+  settlements: (hosted: HostedRole) => settledPeriods(hosted.role() as GridOperator | Supplier),
 
   /** No frame is handled between two of the copies, so they show one instant. Gives the roles that it copied. */
   backup(hosted: HostedRole, files: Record<Address, string>): Address[] {
@@ -39,6 +42,8 @@ export const operations = {
 };
 
 export type Operation = keyof typeof operations;
+/** These change nothing and need no key, so they also work on a folder that cannot be written. */
+export const READING: Operation[] = ["bills", "settlements"];
 export type Arguments<Name extends Operation> = (typeof operations)[Name] extends (
   hosted: HostedRole,
   ...rest: infer Rest

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { InputError } from "../../shared/util/errors.js";
 import type { Address } from "../../shared/market/address.js";
 import { MqttConnection, type MqttOptions } from "../../shared/links/mqtt.js";
@@ -11,6 +12,7 @@ import { brokerUrl, brokerWarnings, loginOf, readerAmong } from "../config/conne
 import { roleKeys } from "../config/keys.js";
 import { RoleState } from "../control/role-state.js";
 import { checkRoles, fingerprint, openSite, type Site } from "../config/site.js";
+import { changedDeadlines, runningMarket } from "../config/terms.js";
 import { hostBroker } from "./broker.js";
 import { exposures } from "./exposure.js";
 import type { Host } from "./host.js";
@@ -41,10 +43,18 @@ export async function runGateway(flags: GatewayFlags): Promise<void> {
   }
 }
 
-function chooseServices({ settings, market }: Site, flags: GatewayFlags): string[] {
+function chooseServices({ folder, settings, market }: Site, flags: GatewayFlags): string[] {
   const roles = gatewayAddresses(market);
   const [hasBroker, hasBridge] = [settings.broker.embedded && !flags.broker, settings.serialPorts.length > 0];
-  if (!flags.role) return [roles, hasBroker ? BROKER : [], hasBridge ? BRIDGE : []].flat();
+  if (!flags.role) {
+    // A role that has run here and lost its secrets must be missed, not left out.
+    const own = roles.filter((role) => [folder.secretFile(role), folder.storeFile(role)].some(existsSync));
+    if (own.length === 0)
+      throw new InputError(`${folder.at("secrets")} has no role's keys. Run \`hushmeter init\`, or give --role.`);
+    const runsHere = (file: string): boolean => own.length === roles.length || existsSync(file);
+    const broker = hasBroker && runsHere(folder.passwordFile) ? BROKER : [];
+    return [own, broker, hasBridge && runsHere(folder.secretFile(BRIDGE)) ? BRIDGE : []].flat();
+  }
   const services = checkRoles(flags.role, [...roles, BROKER, BRIDGE]);
   if (services.includes(BRIDGE) && !hasBridge)
     throw new InputError("The bridge has no ports. List them in serialPorts.");
@@ -66,6 +76,9 @@ async function start(site: Site, services: string[], flags: GatewayFlags, lifeti
   // First, so that a second gateway on this folder is told so, and not that a port is taken.
   const states = new Map(roles.map((role) => [role, lifetime.own(new RoleState(folder, role))]));
   for (const warning of [...exposures(market, roles), ...brokerWarnings(settings.broker, url)]) log.warn(warning);
+  const deadlines = changedDeadlines(site);
+  if (deadlines.length > 0)
+    log.info({ deadlines }, "deadlines differ from market.json; every host should have the same");
   let reportRefusal: Required<BrokerOptions>["onRefusal"] = () => {};
   if (services.includes(BROKER)) url = await hostBroker(site, lifetime, log, (...refusal) => reportRefusal(...refusal));
 
@@ -73,7 +86,7 @@ async function start(site: Site, services: string[], flags: GatewayFlags, lifeti
     new MqttConnection(url, market.id, { ...options, client: { ...logins.get(party), ...options.client } });
   const { port, tokenFile } = settings.monitoring;
   const monitoring = await startMonitoring({
-    market,
+    market: runningMarket(site),
     settings: { ...settings.monitoring, port: flags.httpPort ?? port, tokenFile: tokenFile && folder.at(tokenFile) },
     log,
     connect,

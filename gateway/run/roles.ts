@@ -14,6 +14,7 @@ import { type PriceSource } from "../config/prices/source.js";
 import { openPrices } from "../config/prices/open.js";
 import type { RoleState } from "../control/role-state.js";
 import { readSettings } from "../config/settings-file.js";
+import { runningMarket } from "../config/terms.js";
 import { BackupSchedule } from "./backups.js";
 import type { Host } from "./host.js";
 
@@ -32,7 +33,7 @@ export async function hostRoles(host: Host, states: Map<Address, RoleState>): Pr
     const provider = engines.get(self);
     const connection = host.connect(self);
     const role = createRole({
-      market: site.market,
+      market: runningMarket(site),
       self,
       secrets,
       store: state.store,

@@ -83,9 +83,7 @@ export class LiveMarket {
           "21600",
           "--no-page",
         ];
-        const line = cable();
-        await line.plug();
-        const portFlags = ["--port", line.a, ...meterFlags(number)];
+        const portFlags = ["--port", await this.plugMeter(index), ...meterFlags(number)];
         const meter = service(
           process.execPath,
           [CLI, "meter", "run", ...own("meter"), ...portFlags],
@@ -93,16 +91,24 @@ export class LiveMarket {
           this.env,
         );
         const home = service(process.execPath, [CLI, "home", ...own("home"), ...bidFlags], ": connected", this.env);
-        const port = meterEnd(line.b);
-        this.meters[index] = { port, importWh: 5000, exportWh: 7000 };
         this.devices.push(meter, home);
-        await Promise.all([meter.start(), home.start(), until(() => expect(port.isUp).toBe(true))]);
+        await Promise.all([meter.start(), home.start()]);
       }),
     );
     const { households, prices } = this.data;
     const bids = `bids WHERE slot < ${this.firstSlot + prices.length}`;
     await this.hurry(() => expect(this.count("market", bids)).toBe(households.length * prices.length));
     this.beginSlot(0);
+  }
+
+  /** Gives the serial port on which that household's electricity meter speaks. */
+  async plugMeter(index) {
+    const line = cable();
+    await line.plug();
+    const port = meterEnd(line.b);
+    this.meters[index] = { port, importWh: 5000, exportWh: 7000 };
+    await until(() => expect(port.isUp).toBe(true));
+    return line.a;
   }
 
   /** Moves the clock there, and has each electricity meter show what the slot before has used. */
@@ -121,10 +127,12 @@ export class LiveMarket {
     return this.hurry(() => expect(this.count("market", "facts")).toBe(slots));
   }
 
+  settled(...suppliers) {
+    return this.hurry(() => suppliers.forEach((role) => expect(this.count(role, "settlements")).toBe(1)));
+  }
+
   async expectExactBills() {
-    await this.hurry(() =>
-      ["supplier-1", "supplier-2"].forEach((role) => expect(this.count(role, "settlements")).toBe(1)),
-    );
+    await this.settled("supplier-1", "supplier-2");
     const expected = clearBills(this.data);
     expect(expected.suppliers.some(({ balance }) => Number(balance) !== 0)).toBe(true);
     for (const [index, { supplier, ...figures }] of expected.suppliers.entries()) {

@@ -11,7 +11,7 @@ import { editSettings, gateway, hushmeter } from "../../support/market-folder.js
 
 const PROGRAMS = ["mosquitto", "openssl", "socat"];
 const SUPPLIERS = ["amber", "brook"];
-const ROLES = gatewayAddresses(SUPPLIERS);
+const ROLES = gatewayAddresses({ suppliers: SUPPLIERS, settings: {} });
 
 /** Each operator makes its keys in its own folder. The authority's founds the market, and runs Mosquitto. */
 async function found(market, folders, changes = {}) {
