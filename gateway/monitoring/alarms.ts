@@ -1,6 +1,7 @@
 import type { Logger } from "pino";
 import { isoTime } from "../../shared/util/iso-time.js";
 import type { Clock } from "../../shared/links/link.js";
+import { plural } from "../../shared/util/text.js";
 import { type Alarm } from "./topics.js";
 
 /** Critical is for what stops billing, or casts doubt on its result. */
@@ -10,6 +11,7 @@ export const SEVERITIES = {
   "no-price": "critical",
   "price-source": "warning",
   "slot-stalled": "warning",
+  "bids-unmatched": "warning",
   "disk-full": "critical",
   "disk-low": "warning",
   "store-failing": "critical",
@@ -21,6 +23,8 @@ export const SEVERITIES = {
   incidents: "warning",
   "grave-incident": "critical",
   "meters-offline": "warning",
+  "homes-offline": "warning",
+  "homes-silent": "warning",
   "bills-disputed": "critical",
   "checks-failed": "critical",
   "audit-failed": "critical",
@@ -34,6 +38,13 @@ export const SEVERITIES = {
 export type AlarmName = keyof typeof SEVERITIES;
 export const ALARM_NAMES = Object.keys(SEVERITIES) as AlarmName[];
 
+/** Keeps a message small when a whole street goes dark. */
+export const DEVICES_LISTED = 20;
+
+/** "5 meters: meter-1, meter-2, meter-3 and others". */
+export const someOf = (devices: string[], kind: "meter" | "home"): string =>
+  `${plural(devices.length, kind)}: ${devices.slice(0, 3).join(", ")}${devices.length > 3 ? " and others" : ""}`;
+
 /** Raised in this process. One read from a topic may have any name, since a newer host may have raised it. */
 export type RaisedAlarm = Alarm & { alarm: AlarmName };
 
@@ -46,13 +57,20 @@ export class Alarms {
     private readonly clock: Clock,
   ) {}
 
-  /** Raises the alarm, or changes its text; without a text, clears it. */
-  set(alarm: AlarmName, text: string | false | undefined): void {
+  /** Raises the alarm, or changes its text; without a text, clears it. `devices` are those that it is about. */
+  set(alarm: AlarmName, text: string | false | undefined, devices?: string[]): void {
     const raised = this.active.get(alarm);
     const severity = SEVERITIES[alarm];
     if (text) {
       if (!raised) this.log[severity === "critical" ? "error" : "warn"]({ event: "alarm", alarm, severity }, text);
-      this.active.set(alarm, { alarm, severity, text, since: raised?.since ?? isoTime(this.clock()) });
+      const since = raised?.since ?? isoTime(this.clock());
+      this.active.set(alarm, {
+        alarm,
+        severity,
+        text,
+        since,
+        ...(devices && { devices: devices.slice(0, DEVICES_LISTED) }),
+      });
     } else if (raised) {
       this.active.delete(alarm);
       this.log.info({ event: "alarm-cleared", alarm }, `Cleared: ${raised.text}`);

@@ -32,9 +32,22 @@ const DEFINITIONS: Definition[] = [
   [
     "households",
     "Households in the latest bulletin",
-    ({ totals }) => totals && { enrolled: totals.households, bidding: totals.bidders, present: totals.present },
+    ({ totals }) =>
+      totals && {
+        enrolled: totals.households,
+        bidding: totals.bidders,
+        present: totals.present,
+        silent: totals.silent ?? 0,
+      },
     "state",
   ],
+  [
+    "community_wh",
+    "The community's energy in the latest bulletin, as far as it is public",
+    ({ totals }) => totals && communityWh(totals),
+    "kind",
+  ],
+  ["homes_offline", "Home agents that are down", ({ homes }) => homes?.offline],
   [
     "price_per_kwh",
     "Prices in the latest bulletin",
@@ -60,7 +73,8 @@ const DEFINITIONS: Definition[] = [
       checks && {
         accepted: checks.accepted,
         disputed: checks.disputed,
-        unanswered: checks.bills - checks.accepted - checks.disputed,
+        unanswered: checks.bills - checks.accepted - checks.disputed - checks.meterOnly,
+        "meter-only": checks.meterOnly,
       },
     "state",
   ],
@@ -117,6 +131,14 @@ export function createMetrics(locals: () => Local[], online: () => [role: string
     },
   });
   return registry;
+}
+
+function communityWh({ metered, netWh, unmatchedWh }: Documents["totals"]): Values {
+  const { exportWh, importWh, sharedWh } = metered ?? {};
+  const kinds = { export: exportWh, import: importWh, shared: sharedWh, net: netWh, unmatched: unmatchedWh };
+  return Object.fromEntries(
+    Object.entries(kinds).flatMap(([kind, wh]) => (typeof wh === "number" ? [[kind, wh]] : [])),
+  );
 }
 
 function raisedAlarms({ tally }: Local): Values {

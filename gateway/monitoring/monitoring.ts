@@ -6,6 +6,7 @@ import type { MarketInfo } from "../../shared/market/info.js";
 import { folderRoutes, jsonReply, type Reply } from "../../shared/web/routes.js";
 import { startWebServer, type WebServer } from "../../shared/web/server.js";
 import type { AlarmName } from "./alarms.js";
+import { attentionList } from "./attention.js";
 import { dashboardData } from "./dashboard.js";
 import { createMetrics, type Local } from "./metrics.js";
 import { Picture, pictureFilters, readStatus, type MarketView } from "./picture.js";
@@ -147,11 +148,18 @@ export class Monitoring {
       onError: (err) => log.error({ event: "failure", err }, "A web request failed"),
       routes: {
         ...folderRoutes("gateway/monitoring/assets"),
-        "/dashboard.json": () => jsonReply(dashboardData(this.view())),
+        "/dashboard.json": () => this.dashboard(),
         "/healthz": () => this.health(),
         "/metrics": async () => ({ type: metrics.contentType, body: await metrics.metrics() }),
       },
     });
+  }
+
+  private dashboard(): Reply {
+    const view = this.view();
+    const nameOf = (household: number): string | undefined =>
+      [...this.reporters.values()].map((reporter) => reporter.nameOf(household)).find(Boolean);
+    return jsonReply({ ...dashboardData(view), attention: attentionList(view, nameOf) });
   }
 
   private health(): Reply {

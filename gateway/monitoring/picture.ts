@@ -16,7 +16,9 @@ export interface StatusMessage {
   data: unknown;
 }
 
-export type RoleView = Partial<Omit<Documents, "state" | "alarms" | "info" | "slots" | "totals" | "settlement">> & {
+export type RoleView = Partial<
+  Omit<Documents, "state" | "alarms" | "info" | "slots" | "totals" | "energy" | "settlement">
+> & {
   role: string;
   /** A supplier's name; otherwise the same as `role`. */
   name: string;
@@ -34,6 +36,7 @@ export interface MarketView {
   slots: Documents["slots"] | undefined;
   /** Oldest first. */
   history: Documents["totals"][];
+  energy: Documents["energy"] | undefined;
   settlement: Documents["settlement"] | undefined;
 }
 
@@ -82,9 +85,9 @@ export class Picture {
     const reporting = [...this.roles.keys()].filter((role) => this.roles.get(role)!.state).sort(naturalOrder);
     const info = [MARKET, ...reporting].map((role) => this.roles.get(role)?.info).find(Boolean);
     const roles = [...new Set([...(info?.roles ?? []), ...reporting])].map((role): RoleView => {
-      const { state, health, meters, checks, stock, ports } = this.roles.get(role) ?? {};
+      const { state, health, meters, homes, checks, stock, ports } = this.roles.get(role) ?? {};
       const name = (roleOf(role) === "supplier" && info?.suppliers[numberOf(role) - 1]) || role;
-      return { role, name, state: state?.state ?? "unknown", health, meters, checks, stock, ports };
+      return { role, name, state: state?.state ?? "unknown", health, meters, homes, checks, stock, ports };
     });
     const slots = this.roles.get(MARKET)?.slots;
     const history = [...this.history.values()].filter(({ slot }) => slot >= (slots?.slot ?? 0) - HISTORY_SLOTS);
@@ -96,6 +99,7 @@ export class Picture {
       alarms: roles.flatMap((role) => this.alarmsOf(role)).sort((a, b) => naturalOrder(a.severity, b.severity)),
       slots,
       history: history.sort((a, b) => a.slot - b.slot),
+      energy: this.roles.get(MARKET)?.energy,
       settlement: this.roles.get(GRID)?.settlement,
     };
   }

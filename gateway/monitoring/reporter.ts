@@ -4,6 +4,7 @@ import type { Header } from "../../shared/frames/envelope.js";
 import { isoTime } from "../../shared/util/iso-time.js";
 import type { Clock } from "../../shared/links/link.js";
 import type { MarketInfo } from "../../shared/market/info.js";
+import { hasBids } from "../../shared/market/settings.js";
 import { manifest } from "../../shared/node/package-file.js";
 import type { Authority } from "../roles/authority/authority.js";
 import type { PortStatus } from "../bridge/bridge.js";
@@ -15,7 +16,9 @@ import type { Supplier } from "../roles/supplier/supplier.js";
 import { Publisher, type Connect } from "./publisher.js";
 import { heldKeysProbe } from "./status/authority.js";
 import { ChecksProbe } from "./status/checks.js";
+import { EnergyProbe } from "./status/energy.js";
 import { portsProbe, stockProbe } from "./status/equipment.js";
+import { unansweredProbe } from "./status/homes.js";
 import { MarketProbe } from "./status/market.js";
 import { MetersProbe } from "./status/meters.js";
 import type { Outlet, Probe } from "./status/probe.js";
@@ -59,7 +62,7 @@ export class Reporter {
 
   watch({ role, stock, ports }: Sources): void {
     const { market, clock, endSlot } = this.context;
-    const { slotMinutes, timeZone, compare, servers } = market.settings;
+    const { slotMinutes, timeZone, compare, servers, matching = "given", split, opening = "exact" } = market.settings;
     const outlet = { publisher: this.publisher, alarms: this.tally.alarms };
     this.role = role;
     this.probes = role ? probesOf(role, outlet, endSlot) : [];
@@ -75,8 +78,16 @@ export class Reporter {
       timeZone,
       compare,
       servers,
+      matching,
+      split: hasBids(market.settings) ? split : null,
+      opening,
     });
     this.refresh();
+  }
+
+  /** Only the authority and a household's own suppliers have it. It must go into no topic, metric or log. */
+  nameOf(household: number): string | undefined {
+    return (this.role && !this.role.endpoint.stopped && this.role.roster.get(household)?.name) || undefined;
   }
 
   stored(header: Header): void {
@@ -125,9 +136,15 @@ export class Reporter {
 function probesOf(role: GatewayRole, outlet: Outlet, endSlot: number): Probe[] {
   switch (roleOf(role.self)) {
     case "authority":
-      return [heldKeysProbe(role as Authority, outlet)];
+      return [
+        heldKeysProbe(role as Authority, outlet),
+        ...(hasBids(role.market.settings) ? [] : [unansweredProbe(role, outlet)]),
+      ];
     case "market":
-      return [new MarketProbe(role as MarketOperator, outlet, endSlot)];
+      return [
+        new MarketProbe(role as MarketOperator, outlet, endSlot),
+        new EnergyProbe(role as MarketOperator, outlet),
+      ];
     case "supplier":
       return [new MetersProbe(role, outlet), new ChecksProbe(role as Supplier, outlet)];
     case "grid":

@@ -4,6 +4,7 @@ import { MONEY_DECIMALS, parseDecimal, roundMoney } from "../../shared/billing/m
 import { plural, textTable } from "../../shared/util/text.js";
 import type { MarketView, RoleView } from "./picture.js";
 
+const DAYS_SHOWN = 2;
 const SLOTS_SHOWN = 4;
 const ZONES_SHOWN = 6;
 const NAME_LENGTH = 24;
@@ -14,6 +15,11 @@ export const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
 const plain = (text: string): string => text.replace(UNPRINTABLE, "\uFFFD");
 const short = (name: string): string => (name.length > NAME_LENGTH ? `${name.slice(0, NAME_LENGTH - 1)}…` : name);
 const total = (counts: Record<string, number>): number => Object.values(counts).reduce((a, b) => a + b, 0);
+
+function rounded(money: string | null | undefined): string {
+  const amount = money ? parseDecimal(money, MONEY_DECIMALS) : undefined;
+  return amount === undefined ? "" : roundMoney(amount);
+}
 
 const table = (rows: (string | number)[][], textColumns: number): string[] =>
   textTable(
@@ -30,7 +36,7 @@ export function renderView(view: MarketView, colour: boolean): string[] {
   const { info, slots, alarms } = view;
   const time = (iso: string): string => DateTime.fromISO(iso, { zone: info?.timeZone }).toFormat("yyyy-MM-dd HH:mm");
 
-  const lines = [paint("bold", plain(`Market ${view.market}${info ? `: ${info.compare}, ${info.servers}` : ""}`))];
+  const lines = [paint("bold", plain(`Market ${view.market}${info ? `: ${termsOf(info)}` : ""}`))];
   if (slots) {
     const now = slots.start < slots.period.start ? `Starts ${time(slots.period.start)}` : `Slot ${time(slots.start)}`;
     lines.push(plain(`${now} ${info?.timeZone ?? ""}; period ends ${time(slots.period.end)}`));
@@ -41,7 +47,14 @@ export function renderView(view: MarketView, colour: boolean): string[] {
     const label = plain(`${severity.toUpperCase()} ${alarm}, ${role}:`);
     lines.push(`${paint(severity === "critical" ? "red" : "yellow", label)} ${plain(text)}`);
   }
-  const sections = [roleLines(view), slotLines(view, time), supplierLines(view), zoneLines(view), portLines(view)];
+  const sections = [
+    dayLines(view),
+    roleLines(view),
+    slotLines(view, time),
+    supplierLines(view),
+    zoneLines(view),
+    portLines(view),
+  ];
   return [...lines, ...sections.flatMap(section), ...settlementLines(view, time)];
 }
 
@@ -53,6 +66,26 @@ export function fit(lines: string[], { rows, columns }: { rows: number; columns:
     (line) => (used += Math.ceil(stripVTControlCharacters(line).length / columns) || 1) < rows,
   );
   return fitting.length < lines.length ? [...fitting, "  (a taller window shows more)"] : lines;
+}
+
+function termsOf({ matching, compare, servers }: NonNullable<MarketView["info"]>): string {
+  if (matching === "pro-rata") return matching;
+  return `${matching === "given" ? "" : `${matching}, `}${compare}, ${servers}`;
+}
+
+function dayLines({ energy, info }: MarketView): string[] {
+  const days = (energy?.days ?? []).slice(-DAYS_SHOWN).reverse();
+  const kwh = (...values: (number | null)[]): string[] => values.map((wh) => ((wh ?? 0) / 1000).toFixed(1));
+  const rows = days.map(({ date, exportWh, importWh, sharedWh, toGridWh, fromGridWh, unmatched }) =>
+    sharedWh === null
+      ? [date, ...kwh(toGridWh, fromGridWh), rounded(unmatched)]
+      : [date, ...kwh(exportWh, importWh, sharedWh)],
+  );
+  const headings =
+    info?.matching === "pro-rata"
+      ? ["Made kWh", "Used kWh", "Shared kWh"]
+      : ["To grid kWh", "From grid kWh", "Unmatched"];
+  return table([["Day", ...headings], ...rows], 1);
 }
 
 function roleLines({ roles }: MarketView): string[] {
@@ -68,14 +101,15 @@ function roleLines({ roles }: MarketView): string[] {
   return table([headings, ...roles.map(row)], 2);
 }
 
-function slotLines({ history, slots }: MarketView, time: (iso: string) => string): string[] {
-  const published = history.map(({ slot, start, aborted, present, households, deviationWh, prices }) => ({
+function slotLines({ history, slots, info }: MarketView, time: (iso: string) => string): string[] {
+  const headings = info?.matching === "pro-rata" ? ["Meters", "Shared Wh"] : ["Homes", "Deviation Wh"];
+  const published = history.map(({ slot, start, aborted, present, households, metered, deviationWh, prices }) => ({
     slot,
     cells: [
       time(start),
       aborted ? "aborted" : "published",
       `${present}/${households}`,
-      deviationWh ?? "",
+      metered?.sharedWh ?? deviationWh ?? "",
       prices.trading,
     ],
   }));
@@ -84,17 +118,20 @@ function slotLines({ history, slots }: MarketView, time: (iso: string) => string
     cells: [time(start), slot === slots!.slot ? "under way" : `waits for ${waitsFor.join(", ")}`, "", "", ""],
   }));
   const latest = [...published, ...open].sort((a, b) => b.slot - a.slot).slice(0, SLOTS_SHOWN);
-  return table([["Slot", "State", "Homes", "Deviation Wh", "Trading"], ...latest.map(({ cells }) => cells)], 2);
+  return table([["Slot", "State", ...headings, "Trading"], ...latest.map(({ cells }) => cells)], 2);
 }
 
 function supplierLines({ roles, settlement }: MarketView): string[] {
   const rows = roles.flatMap(({ role, name, meters, checks }) => {
     if (!meters) return [];
     const { audit = "", capital } = settlement?.suppliers.find((supplier) => supplier.role === role) ?? {};
-    const bills = checks ? [checks.accepted, checks.checks.passed].map((n) => `${n}/${checks.bills}`) : ["", ""];
-    const amount = capital ? parseDecimal(capital, MONEY_DECIMALS) : undefined;
+    const verified = checks && checks.bills - (checks.checks["not-needed"] ?? 0);
+    const bills = [
+      checks ? `${checks.accepted}/${checks.bills - checks.meterOnly}` : "",
+      verified ? `${checks.checks.passed}/${verified}` : "",
+    ];
     const online = `${meters.online}/${meters.online + meters.offline + meters.unknown}`;
-    return [[short(name), online, ...bills, audit, amount === undefined ? "" : roundMoney(amount)]];
+    return [[short(name), online, ...bills, audit, rounded(capital)]];
   });
   return table([["Supplier", "Meters online", "Accepted", "Verified", "Audit", "Capital"], ...rows], 1);
 }
@@ -115,8 +152,13 @@ function portLines({ roles }: MarketView): string[] {
 
 function settlementLines({ settlement }: MarketView, time: (iso: string) => string): string[] {
   if (!settlement) return [];
-  const { end, revision, balanced, withheld, transfers } = settlement;
-  const amounts = transfers ? plural(transfers.length, "transfer") : `amounts withheld (${withheld})`;
+  const { end, revision, balanced, withheld, transfers, unmatched } = settlement;
   const revised = revision > 1 ? ` (revision ${revision})` : "";
-  return ["", `Settled up to ${time(end)}${revised}: ${balanced ? "balanced" : "not balanced"}, ${amounts}`];
+  const state = `Settled up to ${time(end)}${revised}: ${balanced ? "balanced" : "not balanced"}`;
+  const remainder = `Unmatched, for the grid operator to pay: ${rounded(unmatched)}.`;
+  const pointer = "`hushmeter settlement` prints who pays whom.";
+  if (transfers) return ["", `${state}, ${plural(transfers.length, "transfer")}`, `${remainder} ${pointer}`];
+  const gap = balanced ? "some readings are not billed yet" : "the remainder could be one household's money";
+  const reason = withheld === "few-customers" ? "a supplier has few customers" : gap;
+  return ["", `${state}. Amounts are not shown here, as ${reason}.`, `${remainder} ${pointer}`];
 }

@@ -17,8 +17,10 @@ const alarmSchema = z.object({
   severity: z.enum(["warning", "critical"]),
   text: z.string(),
   since: time,
+  devices: z.array(z.string()).optional(),
 });
 
+// A key that a host of release 0.1.0 does not send is optional.
 const totalsSchema = z.object({
   slot: count,
   start: time,
@@ -27,12 +29,32 @@ const totalsSchema = z.object({
   bidders: count,
   present: count,
   rejected: count,
+  silent: count.optional(),
+  flagged: count.nullish(),
   aborted: z.boolean(),
+  metered: z.object({ exportWh: count, importWh: count, sharedWh: count }).nullish(),
+  netWh: z.int().nullish(),
+  unmatchedWh: z.int().nullish(),
   deviationWh: z.int().nullable(),
   zones: z.array(
     z.object({ zone: z.string(), deviationWh: z.int(), producers: count, consumers: count, charged: count }),
   ),
   zonesLeftOut: count,
+});
+
+const energySchema = z.object({
+  /** 2026-06-21 for a day, 2026-06 for a month. */
+  date: z.string().regex(/^\d{4}-(0[1-9]|1[0-2])(-(0[1-9]|[12]\d|3[01]))?$/),
+  slots: count,
+  countedSlots: count,
+  silences: count,
+  exportWh: count.nullable(),
+  importWh: count.nullable(),
+  sharedWh: count.nullable(),
+  toGridWh: count,
+  fromGridWh: count,
+  saving: decimal.nullable(),
+  unmatched: decimal,
 });
 
 /** By the topic's last level. */
@@ -48,6 +70,9 @@ export const documentSchemas = {
     timeZone: z.string(),
     compare: z.string(),
     servers: z.string(),
+    matching: z.string().default("given"),
+    split: z.string().nullish(),
+    opening: z.string().default("exact"),
   }),
   health: z.object({
     time,
@@ -68,8 +93,17 @@ export const documentSchemas = {
     waiting: z.array(z.object({ slot: count, start: time, waitsFor: z.array(z.string()) })),
   }),
   totals: totalsSchema,
+  energy: z.object({ days: z.array(energySchema), months: z.array(energySchema) }),
+  homes: z.object({ homes: count, offline: count, someOffline: z.array(z.string()) }),
   meters: z.object({ online: count, offline: count, unknown: count, someOffline: z.array(z.string()) }),
-  checks: z.object({ ...period, bills: count, accepted: count, disputed: count, checks: counts }),
+  checks: z.object({
+    ...period,
+    bills: count,
+    accepted: count,
+    disputed: count,
+    meterOnly: count.default(0),
+    checks: counts,
+  }),
   settlement: z.object({
     ...period,
     revision: count,

@@ -1,4 +1,6 @@
 import type { Header } from "../../../shared/frames/envelope.js";
+import { homeAddress } from "../../../shared/market/address.js";
+import { termAt } from "../../../shared/market/member.js";
 import { isoTime } from "../../../shared/util/iso-time.js";
 import { plural } from "../../../shared/util/text.js";
 import { FAILED_CHECKS } from "../../roles/supplier/deviation-checks.js";
@@ -33,7 +35,7 @@ export class ChecksProbe implements Probe {
     this.restUntilMs = startMs + REST_FACTOR * (performance.now() - startMs);
     if (!closed) return;
 
-    const checks = {
+    const checks: Record<string, number> = {
       passed: 0,
       pending: 0,
       "too-few-slots": 0,
@@ -43,21 +45,34 @@ export class ChecksProbe implements Probe {
       "bids-differ": 0,
       "not-needed": 0,
     };
-    for (const bill of closed.bills) checks[bill.check]++;
-    const answered = (accepted: boolean): number => closed.bills.filter((bill) => bill.accepted === accepted).length;
-    const disputed = answered(false);
-    const failed = closed.bills.filter((bill) => FAILED_CHECKS.includes(bill.check)).length;
-    this.pendingBefore = checks.pending > 0 ? closed.period.endSlot : 0;
+    for (const bill of closed.bills) checks[bill.check] = (checks[bill.check] ?? 0) + 1;
+    const homesOf = (bills: typeof closed.bills): string[] => bills.map(({ household }) => homeAddress(household));
+    const disputed = homesOf(closed.bills.filter(({ accepted }) => accepted === false));
+    const failed = homesOf(closed.bills.filter(({ check }) => FAILED_CHECKS.includes(check)));
+    const meterOnly = closed.bills.filter(({ household, accepted }) => {
+      const member = this.role.roster.get(household);
+      return accepted === null && member && termAt(member, closed.period.endSlot - 1)?.homeKey === null;
+    });
+    this.pendingBefore = checks.pending ? closed.period.endSlot : 0;
     this.outlet.publisher.set("checks", {
       start: isoTime(this.role.calendar.startMs(closed.period.firstSlot)),
       end: isoTime(this.role.calendar.startMs(closed.period.endSlot)),
       bills: closed.bills.length,
-      accepted: answered(true),
-      disputed,
+      accepted: closed.bills.filter(({ accepted }) => accepted).length,
+      disputed: disputed.length,
+      meterOnly: meterOnly.length,
       checks,
     });
     const remedy = "in the last period. `hushmeter bills` marks them.";
-    this.outlet.alarms.set("bills-disputed", disputed > 0 && `Homes dispute ${plural(disputed, "bill")} ${remedy}`);
-    this.outlet.alarms.set("checks-failed", failed > 0 && `${plural(failed, "deviation check")} failed ${remedy}`);
+    this.outlet.alarms.set(
+      "bills-disputed",
+      disputed.length > 0 && `Homes dispute ${plural(disputed.length, "bill")} ${remedy}`,
+      disputed,
+    );
+    this.outlet.alarms.set(
+      "checks-failed",
+      failed.length > 0 && `${plural(failed.length, "deviation check")} failed ${remedy}`,
+      failed,
+    );
   }
 }

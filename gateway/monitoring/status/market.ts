@@ -1,13 +1,14 @@
-import { formatDecimal, PRICE_DECIMALS } from "../../../shared/billing/money.js";
 import type { Bulletin } from "../../../shared/frames/publications.js";
+import { hasBids } from "../../../shared/market/settings.js";
 import { isoTime } from "../../../shared/util/iso-time.js";
 import { plural } from "../../../shared/util/text.js";
 import type { MarketOperator } from "../../roles/market/market.js";
-import { HISTORY_SLOTS, type Documents } from "../topics.js";
+import { HISTORY_SLOTS } from "../topics.js";
+import { showBidders } from "./homes.js";
 import type { Outlet, Probe } from "./probe.js";
+import { totalsOf } from "./slot-figures.js";
+import { unmatchedBids } from "./unmatched.js";
 
-/** Keeps a message well within a broker's limit. */
-const MAX_ZONES = 100;
 /** The servers wait for homes until the shares' deadline, and then have this long before it counts as a stall. */
 const STALL_MS = 300_000;
 /** A price file or feed is read just after the start. */
@@ -15,9 +16,10 @@ const PRICES_GRACE_MS = 10_000;
 
 /** Slot progress, and each bulletin's public figures. */
 export class MarketProbe implements Probe {
-  private readonly shown = new Set<number>();
+  private readonly shown = new Map<number, Bulletin>();
   private readonly startedMs: number;
   private newest = -1;
+  private judgedIn = -1;
 
   constructor(
     private readonly role: MarketOperator,
@@ -59,39 +61,29 @@ export class MarketProbe implements Probe {
       stalled && `The slot of ${stalled.start} still waits for: ${stalled.waitsFor.join(", ")}.`,
     );
     this.showBulletins(slot, new Set(waiting.map((open) => open.slot)));
+    if (this.judgedIn !== slot && hasBids(this.role.market.settings)) this.judgeBids();
+    this.judgedIn = slot;
   }
 
   private showBulletins(now: number, open: Set<number>): void {
     const oldest = Math.max(this.role.market.firstSlot, now - HISTORY_SLOTS);
-    for (const slot of this.shown) if (slot < oldest) this.shown.delete(slot);
+    for (const slot of this.shown.keys()) if (slot < oldest) this.shown.delete(slot);
     for (let slot = oldest; slot <= now; slot++) {
       const bulletin = !this.shown.has(slot) && !open.has(slot) && this.role.bulletins.get([slot]);
       if (!bulletin) continue;
-      const totals = this.totalsOf(bulletin);
-      this.shown.add(slot);
+      const totals = totalsOf(bulletin, this.startOf(slot), this.role.market.settings);
+      this.shown.set(slot, bulletin);
+      this.judgedIn = -1;
       this.outlet.publisher.setMember(`history/${slot % HISTORY_SLOTS}`, totals);
       if (slot > this.newest) this.outlet.publisher.set("totals", totals);
       this.newest = Math.max(this.newest, slot);
     }
   }
 
-  private totalsOf({ slot, prices, members, bidders, totals }: Bulletin): Documents["totals"] {
-    const price = (kind: keyof typeof prices): string => formatDecimal(prices[kind], PRICE_DECIMALS);
-    const zones = (totals?.zones ?? []).map((zone) => ({ ...zone, deviationWh: Number(zone.deviationWh) }));
-    if (zones.length > MAX_ZONES) zones.sort((a, b) => Math.abs(b.deviationWh) - Math.abs(a.deviationWh));
-    return {
-      slot,
-      start: this.startOf(slot),
-      prices: { trading: price("trading"), feedIn: price("feedIn"), retail: price("retail") },
-      households: members,
-      bidders: bidders.size,
-      present: totals?.present.size ?? 0,
-      rejected: totals?.rejected.size ?? 0,
-      aborted: !totals,
-      deviationWh: totals && zones.length > 0 ? Number(totals.deviationWh) : null,
-      zones: zones.slice(0, MAX_ZONES),
-      zonesLeftOut: Math.max(0, zones.length - MAX_ZONES),
-    };
+  private judgeBids(): void {
+    const bulletins = [...this.shown.values()].sort((a, b) => a.slot - b.slot);
+    this.outlet.alarms.set("bids-unmatched", unmatchedBids(bulletins, this.role.market.settings));
+    showBidders(this.role, bulletins, this.outlet);
   }
 
   private startOf(slot: number): string {

@@ -2,15 +2,14 @@ import { getOrCreate } from "../../../shared/util/collections.js";
 import { meterAddress, numberOf } from "../../../shared/market/address.js";
 import type { Header } from "../../../shared/frames/envelope.js";
 import { termAt, wasCustomer } from "../../../shared/market/member.js";
-import { plural } from "../../../shared/util/text.js";
 import type { GatewayRole } from "../../runtime/role.js";
+import { DEVICES_LISTED, someOf } from "../alarms.js";
 import type { Availability } from "../topics.js";
 import type { Outlet, Probe } from "./probe.js";
 
 /** A meter reports as each slot ends, so by then it has missed two. */
 const SILENT_SLOTS = 2.5;
 const SWEEP_MS = 10_000;
-const OFFLINE_LISTED = 20;
 
 interface Meter {
   /** When its last new reading came, or else when we began to wait for one. A replayed frame does not count. */
@@ -44,15 +43,17 @@ export class MetersProbe implements Probe {
     this.sweptMs = nowMs;
 
     const [slot, supplier] = [calendar.slotAt(nowMs), numberOf(self)];
-    const summary = { online: 0, offline: 0, unknown: 0, someOffline: [] as string[] };
+    const summary = { online: 0, offline: 0, unknown: 0 };
+    const offline: string[] = [];
     for (const member of roster.all()) {
       if (!wasCustomer(member, supplier, Infinity)) continue;
-      const term = termAt(member, slot) ?? member.terms[0]!;
-      const firstMs = calendar.startMs(Math.max(term.firstSlot, market.firstSlot));
+      // One that has yet to join goes by its first term, and one that has left has none.
+      const term = termAt(member, Math.max(slot, member.terms[0]!.firstSlot));
+      const firstMs = calendar.startMs(Math.max(term?.firstSlot ?? 0, market.firstSlot));
       const meter = this.meterOf(member.household, Math.max(nowMs, firstMs));
       const silent = nowMs - Math.max(meter.sinceMs, firstMs) > SILENT_SLOTS * calendar.slotMs;
       const availability = silent ? "offline" : meter.heard ? "online" : "unknown";
-      const state = term.supplier === supplier && term.meterKey ? availability : "gone";
+      const state = term?.supplier === supplier && term.meterKey ? availability : "gone";
       if (state !== meter.shown) {
         this.outlet.publisher.setMember(
           `meters/${meterAddress(member.household)}`,
@@ -61,16 +62,11 @@ export class MetersProbe implements Probe {
         meter.shown = state;
       }
       if (state !== "gone") summary[state]++;
-      if (state === "offline" && summary.offline <= OFFLINE_LISTED) {
-        summary.someOffline.push(meterAddress(member.household));
-      }
+      if (state === "offline") offline.push(meterAddress(member.household));
     }
-    this.outlet.publisher.set("meters", summary);
-    const named = summary.someOffline.slice(0, 3).join(", ") + (summary.offline > 3 ? " and others" : "");
-    this.outlet.alarms.set(
-      "meters-offline",
-      summary.offline > 0 && `No reading for two slots from ${plural(summary.offline, "meter")}: ${named}.`,
-    );
+    this.outlet.publisher.set("meters", { ...summary, someOffline: offline.slice(0, DEVICES_LISTED) });
+    const text = offline.length > 0 && `No reading for two slots from ${someOf(offline, "meter")}.`;
+    this.outlet.alarms.set("meters-offline", text, offline);
   }
 
   private meterOf(household: number, sinceMs: number): Meter {

@@ -41,7 +41,7 @@ export class SettlementProbe implements Probe {
         .join(", ");
     const [failed, incomplete] = [audited("mismatch"), audited("missing-statements", "aborted", "no-report")];
     this.outlet.publisher.set("settlement", document);
-    this.outlet.alarms.set("audit-failed", failed && `The capital is not what the customers state: ${failed}.`);
+    this.outlet.alarms.set("audit-failed", failed && `The capital is not what the customers traded: ${failed}.`);
     const missingMoney = "More money is unexplained than the period's gaps can account for. Pay no transfer yet.";
     this.outlet.alarms.set("settlement-failed", settlement.verdict === "failed" && missingMoney);
     this.outlet.alarms.set("audit-incomplete", incomplete && `The audit could not be finished: ${incomplete}.`);

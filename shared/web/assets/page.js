@@ -35,6 +35,12 @@ export function table(headings, rows, textColumns = 1) {
 export const tile = (label, value, note) =>
   element("div.tile", element("span.label", label), element("strong", value), element("span.muted", note));
 
+export const badge = (tone, text, title) => element(`span.badge.${tone}`, text, title && { title });
+export const note = (text) => element("p.muted", text);
+export const plural = (count, word) => `${count.toLocaleString("en-GB")} ${word}${count === 1 ? "" : "s"}`;
+/** With a true minus sign. */
+export const signed = (amount) => amount.replace("-", "−");
+
 /** Fetches JSON now and `everyMs` after each answer. `path` may be a function. Calls `onLost` while none comes. */
 export async function poll(path, everyMs, onData, onLost) {
   // Built from the origin, since fetch refuses an address that has a password in it.

@@ -141,7 +141,7 @@ test("a dispute, a failed check and a failed audit stay raised until a period pa
   await market.play(4);
   for (const alarm of expected) await raises(market, alarm);
   await market.play(3);
-  await until(() => expect(market.alarms()).toEqual([]));
+  await until(() => expect(market.alarms()).toEqual(["market bids-unmatched"]));
 });
 
 test("a lost serial adapter and an empty stock raise alarms while they last", async () => {

@@ -9,11 +9,18 @@ testWith(["chromium"], "the dashboard follows a running market, and names stay t
   const { sim, monitoring, play, refresh } = await monitoredMarket();
   await withPage(monitoring.url, async (page) => {
     const shows = (id, text) => until(async () => expect(await page.textContent(id)).toContain(text));
-    await shows("#status", "No alarms");
+    await shows("#status", "All is well");
     await play(2);
+    await shows("#attention", "The grid operator bears the cost");
+    await shows("#tiles", "From the grid429.4 kWh");
+    await page.getByRole("button", { name: "Month" }).click();
+    await shows("#span-name", "June 20262 slots");
+    expect(await page.isVisible("#roles")).toBe(false);
+    await page.getByText("Roles and frames").click();
+    await page.locator("#roles").waitFor();
     await shows("#deviations", NAMES.zone);
     await shows("#suppliers", NAMES.supplier);
-    await shows("#tiles", "Meters online10 / 10");
+    await shows("#system-tiles", "Meters online10 / 10");
     await until(async () => expect(await page.locator(".strip .complete").count()).toBe(2));
 
     await sim.run(refresh);
@@ -21,11 +28,12 @@ testWith(["chromium"], "the dashboard follows a running market, and names stay t
     monitoring.watch("server-1", { role: sim.roles.get("server-1"), stock: () => STOCK });
     await shows("#suppliers", "5 / 55 / 55 / 5passed");
     await shows("#settlement", NAMES.supplier);
-    await shows("#alarms", `/dev/ttyUSB0: ${NAMES.zone}`);
+    await shows("#attention", `/dev/ttyUSB0: ${NAMES.zone}`);
     await shows("#stock", "5,000");
     expect(await page.locator("main :is(img, script)").count()).toBe(0);
     expect(await page.content()).not.toMatch(/1\/household|Household-/);
 
+    await page.getByRole("link", { name: "Community" }).click();
     await page.setViewportSize({ width: 360, height: 700 });
     await until(async () => expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(360));
     await page.route("**/dashboard.json", (route) => route.abort());

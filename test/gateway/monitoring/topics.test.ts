@@ -32,7 +32,7 @@ test("the manual lists exactly the topics, keys, metrics and alarms that there a
   monitoring.report("grid", { type: "incident", incident: { kind: "abort", party: "grid", slot: 1, detail: "x" } });
 
   const pattern = (path) =>
-    path.replace(/^[^/]+\/(state|info|health|alarms)$/, "ROLE/$1").replace(/(?<=[-/])\d+/g, "N");
+    path.replace(/^[^/]+\/(state|info|health|alarms|homes)$/, "ROLE/$1").replace(/(?<=[-/])\d+/g, "N");
   const listed = documented("Topics");
   await until(() => expect(new Set([...topics.keys()].map(pattern))).toEqual(new Set(listed.keys())));
   for (const [path, document] of topics) {
@@ -57,7 +57,7 @@ test("with a host for each role, the picture has the market's own figures, and n
   const [settlement] = sim.grid.settlements();
   await until(() => {
     const view = monitoring.view();
-    expect(view.alarms).toEqual([]);
+    expect(view.alarms.map(({ alarm }) => alarm)).toEqual(["bids-unmatched"]);
     expect(view.history.map(({ zones }) => zones.find(({ zone }) => zone === NAMES.zone).deviationWh)).toEqual(
       [0, 1, 2, 3].map((slot) => -(5 * (21_013 - 11_003 + 7 * slot) + 10 * (101 - 37))),
     );
