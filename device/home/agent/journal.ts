@@ -1,3 +1,4 @@
+import type { Tariff } from "../../../shared/billing/amounts.js";
 import { formatMoney } from "../../../shared/billing/money.js";
 import { InputError } from "../../../shared/util/errors.js";
 import type { RoleEvent } from "../../../shared/frames/events.js";
@@ -9,13 +10,21 @@ import type { Log } from "../../runtime/log.js";
 import type { Home } from "../home.js";
 import type { BillRecord, SlotRecord } from "../state.js";
 import { billStatus, type BillStatus } from "./bill-status.js";
+import { billedLines } from "./billed-lines.js";
 
 /** Why the home was left out of a slot's totals, if it was. */
 export function absenceOf({ bidWh, reading, published }: SlotRecord): string | null {
   if (!published || published.present) return null;
+  if (published.tariff.proRata) return "its reading was late, or too few meters were in";
   if (bidWh === null) return "no bid was placed";
   if (!published.bidTaken) return "the bid did not reach the market before the slot began";
   return reading ? "the servers did not count its shares" : "the meter's reading had not come";
+}
+
+function costOfAbsence({ proRata, proportional, direction }: Tariff): string {
+  if (proRata) return ", so it shared nothing";
+  if (proportional) return ", so it pays plain retail";
+  return direction === 0 ? "" : ", so it may be charged a share";
 }
 
 /** Tells the household what became of its slots and its bills. */
@@ -50,7 +59,7 @@ export class Journal {
   review(home: Pick<Home, "slots" | "bills">): void {
     for (const record of home.slots().filter(({ slot, published }) => published && slot >= this.toldUntil)) {
       const absence = absenceOf(record);
-      const cost = record.published!.tariff.direction === 0 ? "" : ", so it may be charged a share";
+      const cost = costOfAbsence(record.published!.tariff);
       if (absence) this.log.note(absence, `${this.timeOf(record.slot)}: the home was absent (${absence})${cost}`);
       this.toldUntil = record.slot + 1;
     }
@@ -71,6 +80,9 @@ export class Journal {
     if (status === "checking") return `${name}: ${amount}; waiting for readings or bulletins to check it`;
     if (status === "deferred") return `${name}: carried over, with too few slots to bill; they go on the next`;
     if (status === "accepted") return `${name}: accepted, ${amount}`;
+    const wrong = billedLines(bill).find(({ agrees }) => !agrees);
+    if (wrong)
+      return `${name}: DISPUTED, as its line "${wrong.label}" says ${wrong.billed} and the home computes ${wrong.own}`;
     return bill.computed === null
       ? `${name}: DISPUTED, as it names slots that this supplier cannot bill`
       : `${name}: DISPUTED, as it says ${amount} and the home computes ${formatMoney(bill.computed)}`;

@@ -2,6 +2,7 @@ import { InputError } from "../../../shared/util/errors.js";
 import { homeAddress } from "../../../shared/market/address.js";
 import type { RoleEvent } from "../../../shared/frames/events.js";
 import { readHomeBundle } from "../../../shared/market/bundles.js";
+import { hasBids } from "../../../shared/market/settings.js";
 import { tableOptions } from "../../../shared/tables/flags.js";
 import { Lifetime } from "../../../shared/node/lifetime.js";
 import { writeGuard } from "../../runtime/write-guard.js";
@@ -30,6 +31,9 @@ export async function runHome(options: HomeOptions): Promise<void> {
   const bundle = readHomeBundle(options.bundle);
   const { market, household, secretKey } = bundle;
   if (!options.broker && !bundle.broker) throw new InputError(`${options.bundle} names no broker. Add --broker URL.`);
+  const isBidding = hasBids(market.settings);
+  if (!isBidding && (options.bids ?? options.bidsTopic) !== undefined)
+    throw new InputError("This market shares energy pro rata, and takes no bids. Leave out --bids and --bids-topic.");
   const log = new Log();
   const connect = await prepareBroker(options, market.id, bundle.broker, log);
   const ownSettings = ownBrokerSettings(options, bundle);
@@ -61,7 +65,7 @@ export async function runHome(options: HomeOptions): Promise<void> {
     const problems = (): string[] =>
       [
         !connection.client.connected &&
-          "The market's broker cannot be reached. A bid that waits too long will be late.",
+          `The market's broker cannot be reached.${isBidding ? " A bid that waits too long will be late." : ""}`,
         ownBroker?.problem && `Your own broker: ${ownBroker.problem}`,
         bidder.lacksPads && "No bid can be placed until the market's authority has sent this home its pads.",
         bidder.problem && `Bids were refused, and earlier ones stand: ${bidder.problem}`,
@@ -69,13 +73,14 @@ export async function runHome(options: HomeOptions): Promise<void> {
     const view = new View({ bundle, home, bidder, leadMs, currency: options.currency, clock, problems });
     const page = options.page ? await servePage(options, view, log) : undefined;
     if (page) lifetime.own(page);
-    log.info(`home of household ${household} started; a bid is final ${leadMs / 1000} s before its slot`);
+    const bids = isBidding ? `a bid is final ${leadMs / 1000} s before its slot` : "this market takes no bids";
+    log.info(`home of household ${household} started; ${bids}`);
 
     let ticks = 0;
     const tick = (): void => {
       guarded(() => home.tick());
       guarded(() => bidFile?.tick());
-      if (options.bidsTopic === undefined || ownBroker!.caughtUp || ++ticks > CATCH_UP_TICKS)
+      if (isBidding && (options.bidsTopic === undefined || ownBroker!.caughtUp || ++ticks > CATCH_UP_TICKS))
         guarded(() => bidder.tick());
       if (!hasNews || home.busy) return;
       guarded(() => {

@@ -1,6 +1,7 @@
 import { timeChart } from "./assets/chart.js";
-import { byId, element, fill, poll, table, tile } from "./assets/page.js";
-import { drawBill, isNegative, plural, signed, STATUSES } from "./bill.js";
+import { badge, byId, element, fill, note, plural, poll, signed, table, tile } from "./assets/page.js";
+import { kwh as roughKwh, percent, spanName, spanPicker } from "./assets/spans.js";
+import { drawBill, STATUSES } from "./bill.js";
 
 const POLL_MS = 3000;
 const LATEST_SLOTS = 12;
@@ -8,7 +9,7 @@ const DAY_MS = 86_400_000;
 
 const drawChart = timeChart(byId("chart"));
 const kwh = (wh) => (wh === null ? "" : signed((wh / 1000).toFixed(3)));
-const badge = (tone, text, title) => element(`span.badge.${tone}`, text, title && { title });
+const pick = spanPicker(byId("span-switch"), byId("columns"), () => draw(latest));
 let chosen = "";
 let latest;
 
@@ -35,37 +36,81 @@ function draw(home) {
   byId("problems").hidden = home.problems.length === 0;
   fill(
     byId("footer"),
-    `Times are in ${home.timeZone}. This page comes from your own home's agent, not from the market.`,
+    `Every amount but the saving is a cost, so a negative one is paid to you. Times are in ${home.timeZone}. This page comes from your own home's agent, not from the market.`,
   );
   byId("main").hidden = false;
 
   const periods = home.bills.map((bill) => element("option", { value: bill.id }, format.period(bill))).reverse();
   fill(byId("period"), element("option", { value: "unbilled" }, "Not yet billed"), periods);
   byId("period").value = chosen || home.shown.id;
-  drawTiles(home, format);
+  drawSpans(home, format);
   drawBill(home, byId("exact").checked);
   drawComing(home, format);
   drawSlots(home, format);
 }
 
-function drawTiles({ unbilled, bills, currency }, format) {
-  const unsigned = (cost) => `${cost.rounded.replace("-", "")} ${currency ?? ""}`.trim();
-  const direction = (cost) => (isNegative(cost.rounded) ? "paid to you" : "to pay");
-  const energy = (kind) => Number(unbilled.lines.find((line) => line.kind === kind).kwh).toFixed(1);
+function drawSpans(home, format) {
+  // Under `given` nothing says that the other side of a bid is a neighbour.
+  const local = home.matching === "given" ? "market" : "community";
+  const { unit, spans, chosen } = pick(home, {
+    key: {
+      community: local === "market" ? "Within your bids" : "Community",
+      "grid-in": "From the grid",
+      "grid-out": "To the grid",
+    },
+    piles: ({ wh }) => [
+      [
+        ["community", wh.fromCommunity],
+        ["grid-in", wh.fromGrid],
+      ],
+      [
+        ["community", wh.toCommunity],
+        ["grid-out", wh.toGrid],
+      ],
+    ],
+  });
+  const days = unit === "month" && chosen && element("small", `over ${plural(chosen.days, "day")}`);
+  fill(byId("span-name"), chosen ? [spanName(chosen.date, "long"), days] : "Waiting for the first slot");
+  fill(byId("tiles"), chosen && spanTiles(chosen, local, home), billTiles(home, format));
+  const rows = spans.map(({ date, wh, cost, saving }) => [
+    spanName(date),
+    ...[wh.fromCommunity, wh.fromGrid, wh.toCommunity + wh.toGrid].map(roughKwh),
+    ...[cost, saving].map(signed),
+  ]);
+  const headings = [unit === "day" ? "Day" : "Month", `From ${local}`, "From grid", "Exported", "Cost", "Saving"];
+  fill(byId("figures"), table(headings, rows.reverse()));
+}
+
+const inCurrency = (amount, { currency }) => `${signed(amount)} ${currency ?? ""}`.trim();
+
+function spanTiles({ wh, cost, saving }, local, home) {
+  const flow = (label, localWh, gridWh, way) =>
+    tile(
+      `${label} the ${local}`,
+      `${roughKwh(localWh)} kWh`,
+      `${percent(localWh, localWh + gridWh)}; ${roughKwh(gridWh)} kWh ${way} the grid`,
+    );
+  return [
+    flow("From", wh.fromCommunity, wh.fromGrid, "from"),
+    flow("To", wh.toCommunity, wh.toGrid, "to"),
+    tile(home.billed === "local" ? "Cost of shared energy" : "Cost", inCurrency(cost, home), "minus means paid to you"),
+    tile("Saving", inCurrency(saving, home), "against plain retail"),
+  ];
+}
+
+function billTiles(home, format) {
+  const { unbilled, bills } = home;
   const bill = bills.at(-1);
-  const [tone, status] = bill ? STATUSES[bill.status] : [];
-  const lost = isNegative(unbilled.saving.rounded);
-  const billNote = bill && [badge(tone, status), ` ${direction(bill.billed)}, ${format.period(bill)}`];
-  fill(
-    byId("tiles"),
-    tile("Not yet billed", unsigned(unbilled.total), `${direction(unbilled.total)}, ${plural(unbilled.slots, "slot")}`),
-    tile(lost ? "Extra cost so far" : "Saving so far", unsigned(unbilled.saving), "against plain retail"),
-    tile("Bought so far", `${energy("bought")} kWh`, `and ${energy("sold")} kWh sold`),
-    tile("Latest bill", bill ? unsigned(bill.billed) : "None yet", billNote ?? "comes when the period ends"),
-  );
+  const billNote = bill ? [badge(...STATUSES[bill.status]), ` ${format.period(bill)}`] : "comes when the period ends";
+  return [
+    tile("Cost not yet billed", inCurrency(unbilled.total.rounded, home), plural(unbilled.slots, "slot")),
+    tile("Cost on the latest bill", bill ? inCurrency(bill.billed.rounded, home) : "None yet", billNote),
+  ];
 }
 
 function drawComing({ coming, leadMs }, format) {
+  byId("coming").parentElement.hidden = coming.length === 0;
+  fill(byId("coming-name"), "Coming bids");
   const rows = coming.map(({ startMs, bidWh, given, placed }) => [
     format.clock(startMs),
     given ? "Your bid" : "Forecast",
@@ -75,39 +120,40 @@ function drawComing({ coming, leadMs }, format) {
   fill(byId("coming"), table(["Slot", "From", "Final", "kWh"], rows, 3));
 }
 
-function drawSlots({ slots, slotMinutes, timeZone }, format) {
+function drawSlots({ slots, slotMinutes, timeZone, matching }, format) {
+  const isProRata = matching === "pro-rata";
+  const [besideName, beside] = isProRata ? ["Community", "communityWh"] : ["Bid", "bidWh"];
   byId("chart").hidden = slots.length < 2;
-  byId("no-slots").hidden = slots.length >= 2;
-  if (slots.length >= 2) chartSlots(slots, slotMinutes * 60_000, timeZone);
+  if (slots.length >= 2) chartSlots(slots, slotMinutes * 60_000, timeZone, [besideName, beside]);
   const ended = slots.filter((slot) => slot.netWh !== null || slot.absence);
   const rows = ended
     .slice(-LATEST_SLOTS)
-    .map(({ startMs, netWh, bidWh, pricePerKwh, cost, ...slot }) => [
+    .map(({ startMs, netWh, [beside]: besideWh, pricePerKwh, cost, ...slot }) => [
       format.moment(startMs),
       [
-        slot.absence && badge("critical", "Absent", slot.absence),
+        slot.absence && badge(...(isProRata ? ["warning", "Not counted"] : ["critical", "Absent"]), slot.absence),
         slot.charged && badge("warning", "Charged", "You settle a share of your zone's deviation"),
         slot.estimated && badge("muted", "Estimated"),
       ],
       kwh(netWh),
-      kwh(bidWh),
-      kwh(netWh === null || bidWh === null ? null : netWh - bidWh),
+      kwh(besideWh),
+      kwh(netWh === null || besideWh === null ? null : netWh - besideWh),
       signed(pricePerKwh ?? ""),
       signed(cost ?? "waiting"),
     ]);
-  const headings = ["Slot", "", "Reading", "Bid", "Deviation", "Market price", "Cost"];
-  fill(byId("slots"), rows.length ? table(headings, rows.reverse(), 2) : element("p.muted", "None has ended yet."));
+  const headings = ["Slot", "", "Reading", besideName, isProRata ? "Grid" : "Deviation", "Price", "Cost"];
+  fill(byId("slots"), rows.length ? table(headings, rows.reverse(), 2) : note("None has ended yet."));
 }
 
 // With an empty slot at each end, so that no bar is cut in half, and wherever a slot is missing.
-function chartSlots(slots, slotMs, timeZone) {
+function chartSlots(slots, slotMs, timeZone, [besideName, beside]) {
   const byStart = new Map(slots.map((slot) => [slot.startMs, slot]));
   const timesMs = [];
   for (let ms = slots[0].startMs - slotMs; ms <= slots.at(-1).startMs + slotMs; ms += slotMs) timesMs.push(ms);
   const values = (key) => timesMs.map((ms) => byStart.get(ms)?.[key] ?? null).map((wh) => wh && wh / 1000);
   const series = [
     { label: "Reading", values: values("netWh"), shape: "bars" },
-    { label: "Bid", values: values("bidWh"), shape: "line" },
+    { label: besideName, values: values(beside), shape: "line" },
   ];
   drawChart({ timesMs, timeZone, unit: "kWh", series });
 }

@@ -4,7 +4,7 @@ import { Calendar, slotTime } from "../../../../shared/market/calendar.js";
 import type { StateFiles } from "../../../../shared/util/state-files.js";
 import type { Home } from "../../home.js";
 import { BILL_STATUSES, billStatus } from "../bill-status.js";
-import { explain } from "../explain.js";
+import { explain, FLOWS } from "../explain.js";
 import { LifetimeTotals } from "./totals.js";
 
 export type Message = [topic: string, payload: string];
@@ -43,6 +43,11 @@ export class HomeAssistant {
     const sensors = {
       importKwh: { name: "Imported energy", ...energy },
       exportKwh: { name: "Exported energy", ...energy },
+      fromCommunityKwh: { name: "Energy from the community", ...energy },
+      fromGridKwh: { name: "Energy from the grid", ...energy },
+      toCommunityKwh: { name: "Energy to the community", ...energy },
+      toGridKwh: { name: "Energy to the grid", ...energy },
+      saving: { name: "Saving", ...moneyTotal },
       importCost: { name: "Import cost", ...moneyTotal },
       exportIncome: { name: "Export income", ...moneyTotal },
       runningCost: { name: "Running cost", ...moneyTotal, last_reset_value_template: "{{ value_json.periodStart }}" },
@@ -74,6 +79,8 @@ export class HomeAssistant {
     const state = {
       importKwh: formatDecimal(totals.importWh, 3),
       exportKwh: formatDecimal(totals.exportWh, 3),
+      ...Object.fromEntries(FLOWS.map((flow) => [`${flow}Kwh`, formatDecimal(totals[flow], 6)])),
+      saving: roundMoney(totals.saving, COST_DECIMALS),
       importCost: roundMoney(totals.importCost, COST_DECIMALS),
       exportIncome: roundMoney(totals.exportIncome, COST_DECIMALS),
       runningCost: roundMoney(-running.total, COST_DECIMALS),

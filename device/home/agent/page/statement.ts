@@ -24,6 +24,8 @@ export interface Statement {
   rounding: string;
   total: Cost;
   plainRetail: Cost;
+  /** Under `billed: local`, what the rest of the readings come to at the household's own retailer. */
+  elsewhere: Cost | null;
   saving: Cost;
 }
 
@@ -33,10 +35,11 @@ const toCents = (amount: bigint): bigint => parseDecimal(roundMoney(amount), MON
 
 /** Undefined for a bill whose slots the home does not have, yet or any more. */
 export function statementOf(records: SlotRecord[], bill?: BillRecord): Statement | undefined {
-  const { slots, lines, total, plainRetail } = explain(records, bill?.waived);
+  const { slots, lines, total, plainRetail, saving } = explain(records, bill?.waived);
   if (bill && (bill.computed === null || slots !== bill.slots.size)) return undefined;
   const counted = records.filter(({ reading, published }) => reading && published);
   const shown = LINE_KINDS.filter((kind) => lines[kind].amount !== 0n || kind === "bought" || kind === "sold");
+  const elsewhere = plainRetail + saving - total;
   return {
     slots,
     estimatedSlots: counted.filter(({ reading }) => reading!.estimated).length,
@@ -53,7 +56,11 @@ export function statementOf(records: SlotRecord[], bill?: BillRecord): Statement
     rounding: roundMoney(sum(shown.map((kind) => toCents(lines[kind].amount))) - toCents(total)),
     total: costOf(total),
     plainRetail: costOf(plainRetail),
-    // Rounded so that the three figures agree as shown.
-    saving: { exact: formatMoney(total - plainRetail), rounded: roundMoney(toCents(total) - toCents(plainRetail)) },
+    elsewhere: elsewhere === 0n ? null : costOf(elsewhere),
+    // Rounded so that the figures agree as shown.
+    saving: {
+      exact: formatMoney(saving),
+      rounded: roundMoney(toCents(total) + toCents(elsewhere) - toCents(plainRetail)),
+    },
   };
 }

@@ -1,17 +1,20 @@
-import { formatDecimal, formatMoney, PRICE_DECIMALS, roundMoney } from "../../../../shared/billing/money.js";
+import { formatDecimal, PRICE_DECIMALS, roundMoney } from "../../../../shared/billing/money.js";
 import { IdSet } from "../../../../shared/util/id-set.js";
 import type { Clock } from "../../../../shared/links/link.js";
 import type { HomeBundle } from "../../../../shared/market/bundles.js";
-import { Calendar, slotTime } from "../../../../shared/market/calendar.js";
+import { Calendar } from "../../../../shared/market/calendar.js";
+import { hasBids } from "../../../../shared/market/settings.js";
 import { DAY_MS } from "../../../../shared/tables/date-spellings.js";
-import { writeCsv } from "../../../../shared/tables/write.js";
 import type { Home } from "../../home.js";
 import { objectionsTo } from "../../objections.js";
 import type { BillRecord, SlotRecord } from "../../state.js";
 import type { Bidder } from "../bids/bidder.js";
 import { billStatus } from "../bill-status.js";
+import { billedLines } from "../billed-lines.js";
 import { explain } from "../explain.js";
 import { absenceOf } from "../journal.js";
+import { slotsCsv, takenBidWh } from "./slots-csv.js";
+import { Spans } from "./spans.js";
 import { costOf, statementOf } from "./statement.js";
 
 const CHART_MS = 2 * DAY_MS;
@@ -35,14 +38,19 @@ const idOf = (bill: BillRecord): string => `${bill.period}-${bill.supplier}`;
 /** The page's data. `billId` picks the bill to explain; by default the newest. */
 export class View {
   private readonly calendar: Calendar;
+  private readonly spans: Spans;
 
   constructor(private readonly context: ViewContext) {
     this.calendar = new Calendar(context.bundle.market);
+    this.spans = new Spans(this.calendar, context.bundle.market.settings.timeZone);
   }
 
   overview(billId: string | null): object {
     const { bundle, home, bidder, leadMs, currency, clock } = this.context;
-    const { timeZone, slotMinutes } = bundle.market.settings;
+    const { settings } = bundle.market;
+    const { timeZone, slotMinutes, matching = "given", billed = "all" } = settings;
+    const waived = home.bills().reduce((all, each) => all.union(each.waived), IdSet.EMPTY);
+    const coming = hasBids(settings) ? bidder.coming(COMING_BIDS) : [];
     const records = home.slots();
     const bill = this.pick(billId);
     const firstCharted = this.calendar.slotAt(clock() - CHART_MS);
@@ -52,34 +60,23 @@ export class View {
       currency: currency ?? null,
       timeZone,
       slotMinutes,
+      matching,
+      billed,
       leadMs,
       problems: this.context.problems(),
-      coming: bidder.coming(COMING_BIDS).map(({ slot, ...bid }) => ({ startMs: this.calendar.startMs(slot), ...bid })),
-      slots: records.filter(({ slot }) => slot >= firstCharted).map((record) => this.slotOf(record)),
+      coming: coming.map(({ slot, ...bid }) => ({ startMs: this.calendar.startMs(slot), ...bid })),
+      slots: records.filter(({ slot }) => slot >= firstCharted).map((record) => this.slotOf(record, waived)),
+      ...this.spans.of(records, waived),
       unbilled: statementOf(this.covered(records)),
       bills: home.bills().map((each) => this.billOf(each)),
       shown: { id: bill ? idOf(bill) : UNBILLED, statement: statementOf(this.covered(records, bill), bill) ?? null },
     };
   }
 
-  /** Every slot behind a statement, with all that is needed to work it out again. */
   slotsCsv(billId: string | null): string {
+    const { bundle, home } = this.context;
     const bill = this.pick(billId);
-    const header = "time,import_wh,export_wh,bid_wh,trading,feed_in,retail,import_fee,export_fee,share_wh,cost";
-    const records = this.covered(this.context.home.slots(), bill).filter((each) => each.reading && each.published);
-    const rows = records.map((record) => {
-      const { trading, feedIn, retail, importFee, exportFee } = record.published!.tariff;
-      const { lines, total } = explain([record], bill?.waived);
-      const numbers = [
-        ...[record.reading!.importWh, record.reading!.exportWh, takenBidWh(record) ?? ""].map(String),
-        ...[trading, feedIn, retail, importFee, exportFee].map((price) => formatDecimal(price, PRICE_DECIMALS)),
-        formatDecimal(lines.surplus.energyMwh - lines.shortage.energyMwh, 3),
-        formatMoney(-total),
-      ];
-      const time = slotTime(record.slot, this.context.bundle.market.settings.slotMinutes);
-      return [time, ...numbers.map((number) => ({ number }))];
-    });
-    return writeCsv(header.split(","), rows);
+    return slotsCsv(this.covered(home.slots(), bill), bill?.waived, bundle.market.settings);
   }
 
   private pick(billId: string | null): BillRecord | undefined {
@@ -94,13 +91,14 @@ export class View {
     return records.filter(({ slot }) => !billed.has(slot));
   }
 
-  private slotOf(record: SlotRecord): object {
+  private slotOf(record: SlotRecord, waived: IdSet): object {
     const { slot, reading, published } = record;
-    const { slots, lines, total } = explain([record]);
+    const { slots, lines, flowsMwh, total } = explain([record], waived);
     return {
       startMs: this.calendar.startMs(slot),
       netWh: reading && reading.exportWh - reading.importWh,
       bidWh: takenBidWh(record),
+      communityWh: slots === 0 ? null : Number(flowsMwh.toCommunity - flowsMwh.fromCommunity) / 1000,
       estimated: reading?.estimated ?? false,
       absence: absenceOf(record),
       charged: lines.shortage.amount + lines.surplus.amount !== 0n,
@@ -118,10 +116,9 @@ export class View {
       status: billStatus(bill),
       objections: objectionsTo(bill),
       omittedSlots: bill.omitted.size,
+      lines: billedLines(bill),
       billed: costOf(bill.amount ?? 0n),
       computed: bill.computed === null ? null : costOf(bill.computed),
     };
   }
 }
-
-const takenBidWh = ({ bidWh, published }: SlotRecord): number | null => (published?.bidTaken === false ? null : bidWh);

@@ -55,7 +55,12 @@ test("bids come from a topic, and Home Assistant gets totals that never fall, ac
   await until(() => expect(states().at(-1)).toMatchObject(last));
   const { importCost, exportIncome, runningCost } = states().at(-1);
   expect(importCost - exportIncome).toBeCloseTo(Number(billCost) + Number(runningCost), 5);
-  for (const key of ["importKwh", "exportKwh", "importCost"]) {
+  expect(states().at(-1)).toMatchObject({
+    fromCommunityKwh: "0.433000",
+    fromGridKwh: "0.960000",
+    toCommunityKwh: "0.250000",
+  });
+  for (const key of ["importKwh", "exportKwh", "importCost", "fromCommunityKwh", "fromGridKwh"]) {
     const values = states().map((state) => Number(state[key]));
     expect(values).toEqual(values.toSorted((a, b) => a - b));
   }
@@ -72,7 +77,7 @@ test("bids come from a topic, and Home Assistant gets totals that never fall, ac
   const energy = { device_class: "energy", state_class: "total_increasing", unit_of_measurement: "kWh" };
   expect(JSON.parse(house.on("/importKwh/config")[0])).toMatchObject(energy);
   house.client.publish("homeassistant/status", "online");
-  await until(() => expect(house.on("/config").length).toBe(configs.length + 7));
+  await until(() => expect(house.on("/config").length).toBe(configs.length + 12));
   expect(operator.heard.filter(({ topic }) => !topic.includes("/frames/"))).toEqual([]);
   expect(home.log).not.toContain(login.password);
 }, 240_000);

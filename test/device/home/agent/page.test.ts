@@ -72,6 +72,41 @@ testWith(
   240_000,
 );
 
+testWith(
+  ["chromium"],
+  "under pro-rata the home bids nothing, and shows what it shared beside an itemised bill",
+  async () => {
+    const data = marketData(2);
+    data.households[1].slots = range(0, 2).map(() => ({ importWh: 0, exportWh: 400, bidWh: 0 }));
+    data.households[2].slots = data.households[0].slots = range(0, 2).map(() => ({
+      importWh: 500,
+      exportWh: 0,
+      bidWh: 0,
+    }));
+    const market = await marketWithHome(data, { settings: { matching: "pro-rata", opening: "itemised", period: 2 } });
+    const bidding = market.start(["--bids", "bids.csv"]);
+    expect(await bidding.exited).toBe(2);
+    expect(bidding.log).toContain("takes no bids");
+
+    const home = market.start(["--page-port", "0"]);
+    await withPage(await pageUrl(home), async (page) => {
+      for (const index of range(0, 2)) await market.play(index);
+      expect((await market.bill()).accepted).toBe(true);
+      await page.locator("#verdict", { hasText: "each line rounded" }).waitFor();
+      await page.getByRole("button", { name: "Month" }).click();
+      expect(await page.textContent("#span-name")).toContain("June 2031");
+      expect(await page.textContent("#tiles")).toMatch(
+        /From the community0\.40 kWh40%; 0\.60 kWh from the grid.*Saving0\.05/,
+      );
+      expect(await page.locator("#billed tbody tr").count()).toBe(3);
+      expect(await page.locator("main").innerText()).not.toMatch(/bid/i);
+    });
+    expect(market.sent.map(({ kind }) => kind)).not.toContain("bid");
+    expect(home.log).not.toMatch(/no bid was placed|absent/);
+  },
+  240_000,
+);
+
 test("the page demands its token, and a port that was asked for must be free", async () => {
   const [one, other] = [await idleHome(), await idleHome()];
   const token = "0123456789abcdef";

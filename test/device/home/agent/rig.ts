@@ -11,7 +11,7 @@ import { frameTopic, MqttConnection } from "../../../../shared/links/mqtt.js";
 import { writeHomeBundle } from "../../../../shared/market/bundles.js";
 import { slotTime } from "../../../../shared/market/calendar.js";
 import { foundMarket } from "../../../../shared/market/found.js";
-import { marketSettingsSchema } from "../../../../shared/market/settings.js";
+import { hasBids, marketSettingsSchema } from "../../../../shared/market/settings.js";
 import { CLI } from "../../../support/programs.js";
 import { startProgram } from "../../../support/services.js";
 import { scratchFolder } from "../../../shared/node/scratch.js";
@@ -138,7 +138,7 @@ export async function marketWithHome(data, { settings = {} } = {}) {
     /** Plays a slot to its end, and waits for its bulletin. */
     async play(index) {
       await waitFor(() => expect(queuedForHome()).toEqual([]));
-      await this.reachBid(index + 1);
+      if (hasBids(sim.market.settings)) await this.reachBid(index + 1);
       sim.households.slice(1).forEach((household) => household.bid(index + 1));
       await sim.settle();
       await setClock(startMs(index + 1));

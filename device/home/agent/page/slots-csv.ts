@@ -1,0 +1,36 @@
+import { formatDecimal, formatMoney, PRICE_DECIMALS } from "../../../../shared/billing/money.js";
+import { slotTime } from "../../../../shared/market/calendar.js";
+import type { MarketSettings } from "../../../../shared/market/settings.js";
+import { writeCsv } from "../../../../shared/tables/write.js";
+import type { IdSet } from "../../../../shared/util/id-set.js";
+import type { SlotRecord } from "../../state.js";
+import { explain } from "../explain.js";
+
+// New columns go at the end, where they move none that a spreadsheet already reads.
+const HEADER =
+  "time,import_wh,export_wh,bid_wh,trading,feed_in,retail,import_fee,export_fee,share_wh,cost," +
+  "from_community_wh,to_community_wh,local_fee,saving";
+
+export const takenBidWh = ({ bidWh, published }: SlotRecord): number | null =>
+  published?.bidTaken === false ? null : bidWh;
+
+/** Every priced slot, with all that is needed to work it out again. */
+export function slotsCsv(records: SlotRecord[], waived: IdSet | undefined, { slotMinutes }: MarketSettings): string {
+  const price = (value: bigint): string => formatDecimal(value, PRICE_DECIMALS);
+  const priced = records.filter(({ reading, published }) => reading && published);
+  const rows = priced.map((record) => {
+    const { trading, feedIn, retail, importFee, exportFee, proRata } = record.published!.tariff;
+    const { lines, flowsMwh, total, saving } = explain([record], waived);
+    const numbers = [
+      ...[record.reading!.importWh, record.reading!.exportWh, takenBidWh(record) ?? ""].map(String),
+      ...[trading, feedIn, retail, importFee, exportFee].map(price),
+      formatDecimal(lines.surplus.energyMwh - lines.shortage.energyMwh, 3),
+      formatMoney(-total),
+      ...[flowsMwh.fromCommunity, flowsMwh.toCommunity].map((mwh) => formatDecimal(mwh, 3)),
+      proRata ? price(proRata.localFee) : "",
+      formatMoney(saving),
+    ];
+    return [slotTime(record.slot, slotMinutes), ...numbers.map((number) => ({ number }))];
+  });
+  return writeCsv(HEADER.split(","), rows);
+}
