@@ -83,7 +83,7 @@ test("a home that is down or silent shows, by name on the dashboard and nowhere 
     market.refresh();
     const { attention } = await dashboardOf(market);
     expect(
-      attention.map(({ alarm, households }) => [alarm, households]).filter(([alarm]) => /^homes/.test(alarm)),
+      attention.map(({ alarm, households }) => [alarm, households]).filter(([alarm]) => alarm.startsWith("homes")),
     ).toEqual([
       ["homes-offline", [{ device: "home-5", name: "Household-4" }]],
       ["homes-silent", [{ device: "home-7", name: "Household-6" }]],

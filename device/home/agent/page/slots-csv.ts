@@ -1,4 +1,6 @@
 import { formatDecimal, formatMoney, PRICE_DECIMALS } from "../../../../shared/billing/money.js";
+import { byHeads } from "../../../../shared/billing/rules/by-heads.js";
+import { ruleFor } from "../../../../shared/billing/rules/select.js";
 import { slotTime } from "../../../../shared/market/calendar.js";
 import type { MarketSettings } from "../../../../shared/market/settings.js";
 import { writeCsv } from "../../../../shared/tables/write.js";
@@ -6,16 +8,16 @@ import type { IdSet } from "../../../../shared/util/id-set.js";
 import type { SlotRecord } from "../../state.js";
 import { explain } from "../explain.js";
 
-// New columns go at the end, where they move none that a spreadsheet already reads.
-const HEADER =
-  "time,import_wh,export_wh,bid_wh,trading,feed_in,retail,import_fee,export_fee,share_wh,cost," +
-  "from_community_wh,to_community_wh,local_fee,saving";
+const HEADER = "time,import_wh,export_wh,bid_wh,trading,feed_in,retail,import_fee,export_fee,share_wh,cost".split(",");
+const SHARING_HEADER = [...HEADER, "from_community_wh", "to_community_wh", "local_fee", "saving"];
 
 export const takenBidWh = ({ bidWh, published }: SlotRecord): number | null =>
   published?.bidTaken === false ? null : bidWh;
 
 /** Every priced slot, with all that is needed to work it out again. */
-export function slotsCsv(records: SlotRecord[], waived: IdSet | undefined, { slotMinutes }: MarketSettings): string {
+export function slotsCsv(records: SlotRecord[], waived: IdSet | undefined, settings: MarketSettings): string {
+  // Under the split by heads the file keeps the columns that programs already read.
+  const header = ruleFor(settings) === byHeads ? HEADER : SHARING_HEADER;
   const price = (value: bigint): string => formatDecimal(value, PRICE_DECIMALS);
   const priced = records.filter(({ reading, published }) => reading && published);
   const rows = priced.map((record) => {
@@ -30,7 +32,10 @@ export function slotsCsv(records: SlotRecord[], waived: IdSet | undefined, { slo
       proRata ? price(proRata.localFee) : "",
       formatMoney(saving),
     ];
-    return [slotTime(record.slot, slotMinutes), ...numbers.map((number) => ({ number }))];
+    return [slotTime(record.slot, settings.slotMinutes), ...numbers.map((number) => ({ number }))].slice(
+      0,
+      header.length,
+    );
   });
-  return writeCsv(HEADER.split(","), rows);
+  return writeCsv(header, rows);
 }

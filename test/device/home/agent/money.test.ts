@@ -94,7 +94,7 @@ test("under pro-rata the saving is the same whoever bills the rest", () => {
   const [all, local] = ["all", "local"].map((billed) => statementOf([sharing(0, billed)]));
   expect(all).toMatchObject({ total: { rounded: "0.27" }, elsewhere: null, saving: { exact: "0.078000000000" } });
   expect(local).toMatchObject({ total: { rounded: "0.13" }, elsewhere: { rounded: "0.14" }, saving: all.saving });
-  expect(slotsCsv([sharing(0)], undefined, { slotMinutes: 30 })).toContain(
+  expect(slotsCsv([sharing(0)], undefined, { slotMinutes: 30, matching: "pro-rata" })).toContain(
     ",0.272000000000,600.000,0.000,0.020000,0.078000000000",
   );
 });
