@@ -127,7 +127,7 @@ export class Home {
     const known = this.state.slot(slot);
     if (known && known.bidWh !== null) return "already-bid";
     if (known || clock() >= this.calendar.startMs(slot) || slot < this.state.ledger.forgottenUntil) return "slot-begun";
-    if (!grant) return "no-grant";
+    if (!grant || this.hasLeft(slot)) return "no-grant";
 
     const record: SlotRecord = { ...this.recordOf(slot, grant), bidWh: bidWh || 0, marketBound: true };
     const blinding = bidBlinding(this.context.secretKey, market.id, record);
@@ -146,7 +146,11 @@ export class Home {
       enrolment: (_, members) => {
         const own = members.find((member) => member.household === this.context.household);
         if (!own) return "stored";
-        Object.assign(this.changed(), { zone: own.zone, sinceSlot: homeSince(own, Infinity) });
+        Object.assign(this.changed(), {
+          zone: own.zone,
+          sinceSlot: homeSince(own, Infinity),
+          endSlot: own.endSlot ?? null,
+        });
         this.checker.excuseRevokedMeters(own);
         return "stored";
       },
@@ -173,7 +177,8 @@ export class Home {
   }
 
   private takeReading(slot: number, reading: OwnReading): Outcome {
-    if (this.state.slot(slot)?.reading || slot < this.state.ledger.forgottenUntil) return "duplicate";
+    if (this.state.slot(slot)?.reading || slot < this.state.ledger.forgottenUntil || this.hasLeft(slot))
+      return "duplicate";
     const record = this.recordOf(slot, grantFor(this.state.ledger, slot)!);
     this.changed();
     this.state.setSlot({ ...record, reading });
@@ -232,6 +237,10 @@ export class Home {
       const stale = this.context.clock() > this.calendar.serversDeadlineMs(slot) + STALE_AFTER_MS;
       return stale && ["bid", "shares"].includes(kind);
     });
+  }
+
+  private hasLeft(slot: number): boolean {
+    return slot >= (this.state.ledger.endSlot ?? Infinity);
   }
 
   private recordOf(slot: number, { supplier }: Grant): SlotRecord {

@@ -4,10 +4,12 @@ import { slotAmounts, tariffOf } from "../../shared/billing/rules/select.js";
 import type { SlotRecord } from "./state.js";
 
 export type OwnSlot = [tariff: Tariff, values: Quantities, flagged: boolean];
-type Known = Pick<SlotRecord, "bidWh" | "published"> & { reading: Record<"importWh" | "exportWh", number> | null };
+export type KnownSlot = Pick<SlotRecord, "bidWh" | "published"> & {
+  reading: Record<"importWh" | "exportWh", number> | null;
+};
 
 /** One slot in the clear, as a rule takes it. Undefined until the home has both its reading and the bulletin. */
-export function ownSlot({ bidWh, reading, published }: Known, waived = false): OwnSlot | undefined {
+export function ownSlot({ bidWh, reading, published }: KnownSlot, waived = false): OwnSlot | undefined {
   if (!reading || !published) return undefined;
   const takenWh = published.bidTaken ? (bidWh ?? 0) : 0;
   const deviationWh = published.present ? reading.exportWh - reading.importWh - takenWh : "absent";

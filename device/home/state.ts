@@ -60,6 +60,8 @@ const ledgerSchema = z.object({
   roleTags: z.array(z.object({ firstSlot: count, tags: bytes() })),
   /** The slot at which this home took over from another, or 0. */
   sinceSlot: count,
+  /** The first slot after a move out. */
+  endSlot: count.nullable().default(null),
   bills: z.array(billRecordSchema),
   billedSlots: idSet,
   /** Unbilled slots not to object to: the home has done so once, or their meter was revoked. */
@@ -151,6 +153,7 @@ export class HomeState {
         grants: [],
         roleTags: [],
         sinceSlot: 0,
+        endSlot: null,
         bills: [],
         billedSlots: IdSet.EMPTY,
         excusedSlots: IdSet.EMPTY,

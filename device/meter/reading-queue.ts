@@ -92,7 +92,8 @@ export class ReadingQueue {
       start: start,
       end: Math.max(start, Math.min(grant.pads.endSlot, later ? later.grantFirst : Infinity)),
       sent: start,
-      next: [start, start],
+      // A key of zeros stands for no home.
+      next: [start, grant.partnerKey.some((byte) => byte !== 0) ? start : grant.pads.endSlot],
       peers: [peerName(grant.supplierKey), peerName(grant.partnerKey)],
     });
     if (saved.marketSlot === null || first < saved.marketSlot) {

@@ -24,11 +24,12 @@ export async function listBills(flags: ListFlags): Promise<void> {
 }
 
 /** The worst that can be said of a bill. */
-function statusOf({ amount, accepted, check, unopened }: Bill): string {
+function statusOf({ amount, accepted, check, unopened, writtenOff }: Bill): string {
   if (unopened) return "unopened";
   if (accepted === false) return "disputed";
   if (FAILED_CHECKS.includes(check)) return "check-failed";
-  if (amount === null) return "carried-over";
+  if (amount === null) return writtenOff ? "written-off" : "carried-over";
+  if (check === "meter-only" || check === "unchecked") return check;
   // With no bids, a bill rests on the meter alone, and a home is optional.
   if (check === "not-needed") return "ok";
   if (accepted === null || check === "pending") return "pending";

@@ -98,12 +98,12 @@ export function addGatewayCommands(program: Command): void {
 }
 
 function addEnrolFlags(enrol: Command): Command {
-  const actions = ["csv", "revoke", "replace", "moveTo", "list", "makeKeys", "complete"];
+  const actions = ["csv", "revoke", "replace", "moveTo", "moveOut", "list", "makeKeys", "complete"];
   const action = (flags: string, description: string, ...alsoExcluded: string[]): Option => {
     const option = new Option(flags, description);
     return option.conflicts([...actions.filter((other) => other !== option.attributeName()), ...alsoExcluded]);
   };
-  const terms = ["zone", "supplier"];
+  const terms = ["zone", "supplier", "meterOnly", "from"];
   const all = [...terms, "name", "publicKeys"];
   const devices = ["meter", "home"];
   return enrol
@@ -111,6 +111,8 @@ function addEnrolFlags(enrol: Command): Command {
     .option("--name <name>", "the household, as its bills will name it")
     .option("--zone <name>", "needed if the market has more than one")
     .option("--supplier <name>", "needed if the market has more than one")
+    .option("--meter-only", "without a home: it places no bids, and does not check its bills")
+    .option("--from <time>", "join later than the next slot, such as 2027-03-01 or 2027-03-01T12:00")
     .option("--public-keys <file>", "from a household that has made its own keys")
     .addOption(action("--csv <file>", "CSV: household, zone, supplier", "name", "publicKeys"))
     .option("--encoding <name>", "for a file that is not Unicode, such as windows-1252")
@@ -119,6 +121,7 @@ function addEnrolFlags(enrol: Command): Command {
     .addOption(action("--revoke <device>", "shut a device out", ...terms, "publicKeys").choices(devices))
     .addOption(action("--replace <device>", "give a new device its own key and bundle", ...terms).choices(devices))
     .addOption(action("--move-to <supplier>", "change its supplier at a period's end", ...terms, "publicKeys"))
+    .addOption(action("--move-out [time]", "end its time, soon or at such as 2027-03-01T12:00", ...terms, "publicKeys"))
     .optionsGroup("For a household that makes its own keys:")
     .addOption(action("--make-keys <folder>", "make them, and a file of their public halves", ...all))
     .addOption(action("--complete <folder>", "make the bundles, once the operator's admission.json is there", ...all));

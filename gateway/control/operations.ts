@@ -29,6 +29,7 @@ export const operations = {
     authority(hosted).replace(household, device, publicKey),
   changeSupplier: (hosted: HostedRole, household: number, supplier: number) =>
     authority(hosted).changeSupplier(household, supplier),
+  moveOut: (hosted: HostedRole, household: number, endSlot?: number) => authority(hosted).moveOut(household, endSlot),
   liftHold: (hosted: HostedRole) => authority(hosted).liftHold(),
   bills: (hosted: HostedRole) => billedPeriods(hosted.role() as Supplier),
   settlements: (hosted: HostedRole) => settledPeriods(hosted.role() as GridOperator | Supplier),

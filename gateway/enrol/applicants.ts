@@ -1,5 +1,5 @@
 import { InputError } from "../../shared/util/errors.js";
-import type { Member } from "../../shared/market/member.js";
+import { isStaying, type Member } from "../../shared/market/member.js";
 import { MAX_HOUSEHOLDS } from "../../shared/market/settings.js";
 import { suggestion } from "../../shared/util/nearest.js";
 import { warn } from "../../shared/node/print.js";
@@ -50,10 +50,20 @@ export function readApplications(site: Site, file: string, flags: Defaults & { e
   }));
 }
 
-/** Leaves out those already enrolled or listed on the same terms, so a list that has grown can be given again. */
-export function newcomers({ market }: Site, applications: Application[], members: Member[]): Application[] {
+/**
+ * Leaves out those already enrolled or listed on the same terms, so a list that has grown can be given again. For that
+ * reason a list does not bring back a household that has moved out: its successor is enrolled by name.
+ */
+export function newcomers(
+  { market }: Site,
+  applications: Application[],
+  members: Member[],
+  isList = true,
+): Application[] {
   const known = new Map(
-    members.map(({ name, zone, terms }) => [name, { zone, supplier: terms.at(-1)!.supplier, how: "enrolled" }]),
+    members
+      .filter((member) => isList || isStaying(member))
+      .map(({ name, zone, terms }) => [name, { zone, supplier: terms.at(-1)!.supplier, how: "enrolled" }]),
   );
   return applications.filter(({ name, zone, supplier, refuse }) => {
     const earlier = known.get(name);

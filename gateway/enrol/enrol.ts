@@ -1,8 +1,8 @@
 import { groupBy } from "../../shared/util/collections.js";
 import { InputError } from "../../shared/util/errors.js";
 import { AUTHORITY } from "../../shared/market/address.js";
-import { slotTime } from "../../shared/market/calendar.js";
-import type { Member } from "../../shared/market/member.js";
+import { Calendar, slotTime } from "../../shared/market/calendar.js";
+import { isStaying, type Member } from "../../shared/market/member.js";
 import { suggestion } from "../../shared/util/nearest.js";
 import { printResult, warn } from "../../shared/node/print.js";
 import { quote } from "../../shared/util/text.js";
@@ -15,6 +15,7 @@ import { newcomers, oneApplication, readApplications, type Application } from ".
 import { newSecretHalf, publicHalfOf, requestFormat } from "./credentials.js";
 import { currentKey, Registry, type NewKey } from "./journal.js";
 import { completeBundles, makeOwnKeys } from "./own-keys.js";
+import { slotFrom } from "./times.js";
 
 export interface EnrolFlags {
   dir: string;
@@ -27,6 +28,9 @@ export interface EnrolFlags {
   revoke?: Device;
   replace?: Device;
   moveTo?: string;
+  moveOut?: string | true;
+  meterOnly?: boolean;
+  from?: string;
   list?: boolean;
   makeKeys?: string;
   complete?: string;
@@ -44,13 +48,14 @@ export async function enrol(flags: EnrolFlags): Promise<void> {
   const ownKeys = flags.publicKeys === undefined ? undefined : requestFormat.read(flags.publicKeys);
   // Checked before the authority's store is opened, which would fix the market's terms.
   const applications = applicationsOf(site, flags);
+  const firstSlot = flags.from === undefined ? undefined : slotFrom(site, "--from", flags.from);
 
   const registry = new Registry(site);
   try {
     await registry.catchUp();
     if (ownKeys) checkUnused(registry.members, ownKeys, flags);
     if (flags.list) printResult(householdTable(site, registry.members));
-    else if (applications) await admit(site, registry, applications, ownKeys);
+    else if (applications) await admit(site, registry, applications, { ...flags, ownKeys, firstSlot });
     else await amend(site, registry, flags, ownKeys);
   } finally {
     registry.close();
@@ -59,7 +64,7 @@ export async function enrol(flags: EnrolFlags): Promise<void> {
 
 function applicationsOf(site: Site, flags: EnrolFlags): Application[] | undefined {
   if (flags.csv !== undefined) return readApplications(site, flags.csv, flags);
-  if (flags.list || flags.revoke || flags.replace || flags.moveTo !== undefined) return undefined;
+  if (flags.list || flags.revoke || flags.replace || (flags.moveTo ?? flags.moveOut) !== undefined) return undefined;
   return [oneApplication(site, flags.name!, flags)];
 }
 
@@ -78,17 +83,23 @@ function checkUnused(members: Member[], ownKeys: NonNullable<OwnKeys>, { publicK
   if (holder) throw new InputError(`${publicKeys} has been used for ${quote(holder.name)}. Ask for new keys.`);
 }
 
-async function admit(site: Site, registry: Registry, applications: Application[], ownKeys: OwnKeys): Promise<void> {
-  const fresh = newcomers(site, applications, registry.members);
+async function admit(
+  site: Site,
+  registry: Registry,
+  applications: Application[],
+  { ownKeys, meterOnly, firstSlot, csv }: EnrolFlags & { ownKeys: OwnKeys; firstSlot?: number },
+): Promise<void> {
+  const fresh = newcomers(site, applications, registry.members, csv !== undefined);
   const skipped = applications.length - fresh.length;
   if (skipped > 0) printResult(`Left out ${skipped} that ${skipped === 1 ? "is" : "are"} already enrolled.`);
   if (fresh.length === 0) return;
 
   const first = registry.nextNumber();
-  const keys = fresh.map((_, index) => DEVICES.map((device) => newKey(first + index, device, ownKeys)));
+  const devices = DEVICES.filter((device) => device === "meter" || !meterOnly);
+  const keys = fresh.map((_, index) => devices.map((device) => newKey(first + index, device, ownKeys)));
   const applicants = fresh.map(({ name, zone, supplier }, index) => {
     const [meter, home] = keys[index]!;
-    return { name, zone, supplier, meterKey: meter!.publicKey, homeKey: home!.publicKey };
+    return { name, zone, supplier, meterKey: meter!.publicKey, homeKey: home?.publicKey ?? null, firstSlot };
   });
   await registry.change(keys.flat(), () => ask(site, AUTHORITY, "enrol", applicants, first));
 
@@ -96,10 +107,12 @@ async function admit(site: Site, registry: Registry, applications: Application[]
   printResult(householdTable(site, admitted));
   if (ownKeys) printResult(`Hand ${registry.bundleFile(first, "admission")} to the household.`);
   else
-    printResult(`Move each household's bundles from ${site.folder.at("bundles", "NUMBER")} to its meter and its home.`);
+    printResult(
+      `Move each household's bundles from ${site.folder.at("bundles", "NUMBER")} to its ${devices.join(" and its ")}.`,
+    );
   printResult("Then run `hushmeter backup`: an earlier backup lacks these households.");
   const { minCrowd } = site.market.settings;
-  for (const [zone, { length }] of groupBy(registry.members, (member) => member.zone)) {
+  for (const [zone, { length }] of groupBy(registry.members.filter(isStaying), (member) => member.zone)) {
     if (length >= minCrowd) continue;
     warn(
       `zone ${quote(zone)} has ${length} of the ${minCrowd} households (minCrowd) that its totals and charges need.`,
@@ -108,11 +121,8 @@ async function admit(site: Site, registry: Registry, applications: Application[]
 }
 
 async function amend(site: Site, registry: Registry, flags: EnrolFlags, ownKeys: OwnKeys): Promise<void> {
-  const { revoke, replace, moveTo } = flags;
-  const names = registry.members.map((member) => member.name);
-  const member =
-    registry.members[names.indexOf(cleanName(flags.name!))] ??
-    refuseFlag("--name", flags.name!)(`is not enrolled. ${suggestion(flags.name!, names)}`);
+  const { revoke, replace, moveTo, moveOut } = flags;
+  const member = memberNamed(registry.members, flags.name!);
   const { household, name, revision } = member;
   const timeOf = (slot: number): string => slotTime(slot, site.market.settings.slotMinutes);
   if (revoke) {
@@ -125,6 +135,12 @@ async function amend(site: Site, registry: Registry, flags: EnrolFlags, ownKeys:
     printResult("Keep the old one running until then, unless it is revoked.");
     if (ownKeys) printResult(`Hand ${registry.bundleFile(household, "admission")} to the household.`);
     else printResult(`Move ${registry.bundleFile(household, replace)} to it, and give it an empty state folder.`);
+  } else if (moveOut !== undefined) {
+    const wanted = moveOut === true ? undefined : slotFrom(site, "--move-out", moveOut);
+    const endSlot = await ask(site, AUTHORITY, "moveOut", household, wanted);
+    printResult(`${quote(name)} leaves at ${timeOf(endSlot)}. Keep its meter running until a few minutes after.`);
+    printResult(finalBillNote(site, member, endSlot));
+    printResult("The name can now be enrolled again, for the next household. Then run `hushmeter backup`.");
   } else {
     const supplier = supplierNumber(site.market, moveTo!, refuseFlag("--move-to", moveTo!));
     const slot = await ask(site, AUTHORITY, "changeSupplier", household, supplier);
@@ -132,13 +148,41 @@ async function amend(site: Site, registry: Registry, flags: EnrolFlags, ownKeys:
   }
 }
 
+/** Of households that have followed each other the last, unless a number picks another: `#12`. */
+function memberNamed(members: Member[], name: string): Member {
+  const named =
+    members.findLast((member) => member.name === cleanName(name)) ??
+    members.find(({ household }) => `#${household}` === name);
+  const names = [...new Set(members.map((member) => member.name))];
+  return named ?? refuseFlag("--name", name)(`is not enrolled. ${suggestion(name, names)}`);
+}
+
+function finalBillNote({ market }: Site, { terms }: Member, endSlot: number): string {
+  const { minSlots, slotMinutes } = market.settings;
+  const calendar = new Calendar(market);
+  const period = calendar.periodOf(endSlot - 1);
+  const due = `Its final bill comes after ${slotTime(period.endSlot, slotMinutes)}`;
+  const slots = endSlot - Math.max(period.firstSlot, terms[0]!.firstSlot);
+  if (slots >= minSlots) return `${due}.`;
+  const tooFew = `Its last ${slots} slots are fewer than the ${minSlots} (minSlots) that a bill needs.`;
+  const canWait = Date.now() < calendar.startMs(period.firstSlot) && endSlot - terms[0]!.firstSlot >= minSlots;
+  if (canWait) return `${tooFew} ${due}, and covers the period before too.`;
+  const enough = slotTime(endSlot - slots + minSlots, slotMinutes);
+  return `${tooFew} Its supplier writes them off, unless you move it out at ${enough} or later.`;
+}
+
 function householdTable({ market }: Site, members: Member[]): string {
   const rows = members.map((member) => {
     const { supplier } = member.terms.at(-1)!;
     const since = member.terms[member.terms.findLastIndex((term) => term.supplier !== supplier) + 1]!.firstSlot;
-    const revoked = DEVICES.filter((device) => !currentKey(member, device)).join(", ");
+    const revoked = DEVICES.filter((device) => !currentKey(member, device) && !(device === "home" && member.meterOnly));
+    const notes = [
+      member.meterOnly && !currentKey(member, "home") ? "meter-only" : [],
+      member.endSlot === undefined ? [] : `until ${slotTime(member.endSlot, market.settings.slotMinutes)}`,
+    ].flat();
     const terms = [market.suppliers[supplier - 1]!, slotTime(since, market.settings.slotMinutes)];
-    return [String(member.household), member.name, member.zone, ...terms, revoked];
+    return [String(member.household), member.name, member.zone, ...terms, revoked.join(", "), notes.join(", ")];
   });
-  return textTable([["number", "household", "zone", "supplier", "from", "revoked"], ...rows], 6);
+  const header = ["number", "household", "zone", "supplier", "from", "revoked"];
+  return textTable([[...header, rows.some((row) => row.at(-1)) ? "notes" : ""], ...rows], 7);
 }

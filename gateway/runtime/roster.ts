@@ -1,5 +1,6 @@
 import { numberOf, roleOf, type Address } from "../../shared/market/address.js";
-import { memberSchema, termAt, type Member } from "../../shared/market/member.js";
+import type { Period } from "../../shared/market/calendar.js";
+import { memberSchema, termAt, termIn, type Member } from "../../shared/market/member.js";
 import type { Store, Table } from "./store.js";
 
 /** The households that the authority has told a role about. */
@@ -35,6 +36,11 @@ export class Roster {
     return this.at(slot, supplier).filter((member) => termAt(member, slot)!.meterKey);
   }
 
+  /** A supplier's customers in any slot of a period. */
+  during(period: Period, supplier: number): Member[] {
+    return this.all().filter((member) => termIn(member, period)?.supplier === supplier);
+  }
+
   /** False if we already have this revision or a later one. */
   update(member: Member): boolean {
     if ((this.get(member.household)?.revision ?? -1) >= member.revision) return false;
@@ -44,7 +50,7 @@ export class Roster {
     return true;
   }
 
-  /** A device's key for a slot. Before the household joined, as for a request for the time, it is the newest. */
+  /** A device's key for a slot. Outside the household's time, as for a request for the clock, it is the newest. */
   deviceKey(device: Address, slot: number): Uint8Array | undefined {
     const member = this.get(numberOf(device));
     const term = member && (termAt(member, slot) ?? member.terms.at(-1));

@@ -101,7 +101,10 @@ export class Invariants implements Extension {
     const onBills = new Set(billed);
     const waiting = [...this.masks.slots(meter)].filter((slot) => !onBills.has(slot));
     const settledUntil = this.simulation.grid.settlements().at(-1)?.endSlot ?? 0;
-    const forgotten = waiting.find((slot) => slot < settledUntil && !excused.has(slot));
+    const ownUntil = this.simulation.market.firstSlot + (household.data.endIndex ?? Infinity);
+    const stray = billed.find((slot) => slot >= ownUntil);
+    if (stray !== undefined) return `${this.time(stray)} is billed, after it moved out`;
+    const forgotten = waiting.find((slot) => slot < Math.min(settledUntil, ownUntil) && !excused.has(slot));
     if (forgotten !== undefined) return `the reading for ${this.time(forgotten)} is on no bill`;
 
     const latestFirst = [...(this.padBooks.get(meter)?.values() ?? [])].sort((a, b) => b.firstSlot - a.firstSlot);

@@ -19,6 +19,11 @@ export interface HouseholdData {
   supplier: string;
   /** One entry a slot; undefined where the reading is missing. */
   slots: (SlotData | undefined)[];
+  /** It has no home. */
+  meterOnly?: boolean;
+  /** Among `slots`, its first and the first after it has moved out. A leaver's meter stays on. */
+  firstIndex?: number;
+  endIndex?: number;
 }
 
 export interface SlotData {

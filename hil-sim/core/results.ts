@@ -50,7 +50,7 @@ export interface PeriodResult {
 }
 
 export const passedEveryCheck = ({ bills, suppliers, settlement }: PeriodResult): boolean =>
-  bills.every((bill) => bill.accepted && bill.verified) &&
+  bills.every((bill) => (bill.accepted || bill.check === "meter-only") && bill.verified) &&
   suppliers.every((supplier) => supplier.audited) &&
   settlement.verdict !== "failed";
 
@@ -78,7 +78,7 @@ export function collectResults(simulation: Simulation): PeriodResult[] {
       .map(({ bill, supplier }) => ({
         bill,
         supplier,
-        saved: savingOn(households[bill.household - 1]!, firstSlot, supplier, bill.slots),
+        saved: savingOn(simulation, households[bill.household - 1]!, firstSlot, supplier, bill.slots),
       }));
     return {
       period: { start: time(firstSlot), end: time(endSlot), slots: endSlot - firstSlot },

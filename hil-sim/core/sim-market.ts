@@ -199,16 +199,28 @@ export class SimMarket {
     });
     for (const { number } of this.households) [meterAddress(number), homeAddress(number)].forEach(world.started);
     await this.network.transport.ready();
+    // Apart, since a household may take over the name of one that has given notice.
+    const firstLate = this.households.findIndex(({ data }) => data.firstIndex !== undefined);
+    const founders = firstLate < 0 ? this.households.length : firstLate;
+    for (const group of [this.households.slice(0, founders), ...this.households.slice(founders).map((one) => [one])])
+      this.enrol(group);
+    await this.settle();
+  }
+
+  private enrol(households: SimHousehold[]): void {
+    const { firstSlot, suppliers } = this.market;
     this.authority.enrol(
-      this.households.map(({ data: { name, zone, supplier }, secretKeys }) => ({
+      households.map(({ data: { name, zone, supplier, meterOnly, firstIndex = 0 }, secretKeys }) => ({
         name,
         zone,
-        supplier: market.suppliers.indexOf(supplier) + 1,
+        supplier: suppliers.indexOf(supplier) + 1,
         meterKey: sealingPublicKey(secretKeys.meter),
-        homeKey: sealingPublicKey(secretKeys.home),
+        homeKey: meterOnly ? null : sealingPublicKey(secretKeys.home),
+        firstSlot: firstSlot + firstIndex,
       })),
     );
-    await this.settle();
+    for (const { number, data } of households)
+      if (data.endIndex !== undefined) this.authority.moveOut(number, firstSlot + data.endIndex);
   }
 
   private link(address: Address): Link {

@@ -17,6 +17,7 @@ import type { Outage } from "../faults/schedule.js";
 import { loadMarketData } from "../input/load.js";
 import type { MarketData } from "../core/market-data.js";
 import type { DeviceChoices } from "../rig/options.js";
+import { changeHouseholds } from "./households.js";
 import { SCENARIO_VERSION, scenarioSchema, TEXT_KEYS, type Expectations, type ScenarioFile } from "./schema.js";
 
 const SHIPPED = packageFile("hil-sim/scenarios");
@@ -48,7 +49,7 @@ export function loadScenario(
   });
   const { data, notes, settings } = loadMarket(file, given, flags);
   const periods = countPeriods(data, settings);
-  const problems = mismatches(given, data, settings, periods);
+  const problems = [...changeHouseholds(data, given), ...mismatches(given, data, settings, periods)];
   if (problems.length > 0) throw new InputError([`${file} needs mending:`, ...problems].join("\n  "));
   const name = given.name ?? basename(file, extname(file));
   const { device } = given;

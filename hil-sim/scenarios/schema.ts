@@ -13,6 +13,7 @@ export const SCENARIO_VERSION = 1;
 export const TEXT_KEYS = [
   "name",
   "household",
+  "next",
   "supplier",
   "amount",
   "balance",
@@ -161,6 +162,8 @@ export const scenarioSchema = z
     faults: seed.optional(),
     cheat: z.enum(CHEAT_KINDS).optional(),
     device: deviceSchema.optional(),
+    meterOnly: list(z.strictObject({ household: z.string() })),
+    moves: list(z.strictObject({ household: z.string(), at: duration, next: z.string().min(1).max(200).optional() })),
     links: list(link),
     events: list(event),
     expect: expectations.prefault({}),

@@ -63,6 +63,8 @@ export const capitalSchema = z.object({
   waivedSlots: count,
   /** Customers whose shares or bids it could not verify, and that may have bent an audit by sums. */
   unverified: count.default(0),
+  /** What the customers with no home to state it traded, masked. */
+  unstated: ring.optional(),
   waivers: waiversSchema,
 });
 
@@ -72,7 +74,10 @@ export const keyReportSchema = z.object({
   audited: idSet,
   /** The period's slots that are in no key yet, and earlier ones that are in this one. */
   gaps: z.array(z.object({ household: count, unbilled: idSet, late: idSet })),
-  /** For an audit by sums, the key to what its customers' masked sums traded; null without one, or if pads are lost. */
+  /**
+   * The key to the masked part of the audit: what its customers' sums traded, or else what those without a home did. Null
+   * if there is none, or pads are lost.
+   */
   sumsKey: ring.nullable().default(null),
 });
 export const auditShareSchema = z.object({ attempt: count, missing: idSet, part: bytes().nullable() });
@@ -137,6 +142,7 @@ export const messages = {
       bills: z.array(ring),
       balance: ring,
       fees: ring,
+      unstated: idSet.optional(),
       itemised: z.object({ lines: z.array(linesSchema), total: ring }).optional(),
     }),
   ),

@@ -77,10 +77,16 @@ export class SettlementProbe implements Probe {
 
   // The capitals and the two public remainders add up to `unexplained`. So one hidden capital would follow from the
   // others, and from all of them follows `unexplained`, which after one absence is that one household's money.
-  private reasonToWithhold({ suppliers, endSlot, unexplained, gaps }: Settlement): Documents["settlement"]["withheld"] {
+  private reasonToWithhold({
+    suppliers,
+    firstSlot,
+    endSlot,
+    unexplained,
+    gaps,
+  }: Settlement): Documents["settlement"]["withheld"] {
     const { roster, market } = this.role;
     const isSmall = ({ supplier, capital }: Settlement["suppliers"][number]): boolean => {
-      const customers = roster.at(endSlot - 1, supplier).length;
+      const customers = roster.during({ firstSlot, endSlot }, supplier).length;
       return customers < market.settings.minCrowd && (customers > 0 || Boolean(capital));
     };
     if (suppliers.some(isSmall)) return "few-customers";

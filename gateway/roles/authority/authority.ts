@@ -1,28 +1,24 @@
 import { z } from "zod";
-import { ruleFor } from "../../../shared/billing/rules/select.js";
 import { equalBytes, toHex } from "../../../shared/util/bytes.js";
-import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
-import { sideTags } from "../../../shared/crypto/side-tags.js";
-import { secureRandom } from "../../../shared/crypto/symmetric.js";
 import { InputError } from "../../../shared/util/errors.js";
 import {
   homeAddress,
   MARKET,
-  meterAddress,
   numberOf,
   roleOf,
   supplierAddress,
   type Address,
 } from "../../../shared/market/address.js";
 import type { Handlers } from "../../../shared/frames/endpoint.js";
-import { parseFrame } from "../../../shared/frames/envelope.js";
-import { termAt, wasCustomer, type Member, type Term } from "../../../shared/market/member.js";
+import { slotTime } from "../../../shared/market/calendar.js";
+import { hasLeft, isStaying, termAt, wasCustomer, type Member, type Term } from "../../../shared/market/member.js";
 import { hasBids, MAX_HOUSEHOLDS } from "../../../shared/market/settings.js";
 import { GatewayRole } from "../../runtime/role.js";
 import { BidChecks } from "./bid-checks.js";
 import { BulletinChecks } from "./bulletin-checks.js";
+import { DEVICES, Grants } from "./grants.js";
 import { KeyRelease } from "./key-release.js";
-import { allowedSides, GRANT_LEAD_MS, PadVault, SPELT_OUT_SLOTS, type Device, type Issue } from "./pad-vault.js";
+import { PadVault, type Device } from "./pad-vault.js";
 import { ReleasedSlots } from "./released-slots.js";
 import { RestoreFence } from "./restore-fence.js";
 
@@ -33,10 +29,11 @@ export interface Applicant {
   /** The supplier's number. */
   supplier: number;
   meterKey: Uint8Array;
-  homeKey: Uint8Array;
+  /** Null for a household with a meter only. */
+  homeKey: Uint8Array | null;
+  /** For one that joins later than it could. */
+  firstSlot?: number;
 }
-
-const DEVICES = { meter: meterAddress, home: homeAddress };
 
 /** Enrols devices, issues their pads, and releases the keys that open sums of masked values. */
 export class Authority extends GatewayRole {
@@ -50,29 +47,34 @@ export class Authority extends GatewayRole {
   private readonly bulletinChecks = new BulletinChecks(this, this.fence, this.released);
   private readonly bidChecks = new BidChecks(this, this.vault, this.fence);
   private readonly release = new KeyRelease(this, this.vault, this.fence, this.released, this.bulletinChecks);
-  private readonly tagSecret = this.secretWith(MARKET, "role-tags");
+  private readonly grants = new Grants(this, this.vault, this.secretWith(MARKET, "role-tags"));
   /** A revoked key that came back would make its old side tags and bids count under new pads. */
   private readonly revoked = this.store.table("revoked_keys", ["key"], z.null());
-  private grantedUntil = 0;
 
-  /** Admits households from the first slot that has not begun, and gives their numbers, which count up. */
+  /**
+   * Admits households from the first slot that has not begun, or that the last one of that name leaves. Gives their
+   * numbers, which count up.
+   */
   enrol(applicants: Applicant[], firstNumber?: number): number[] {
     const known = this.roster.all();
     const free = (known.at(-1)?.household ?? 0) + 1;
     if (firstNumber !== undefined && firstNumber < free)
       throw new InputError(`Household number ${firstNumber} is taken.`);
     this.checkApplicants(applicants, known);
-    const firstSlot = this.comingSlot();
-    const members = applicants.map(({ name, zone, supplier, meterKey, homeKey }, index) => ({
+    const vacated = new Map(known.map(({ name, endSlot }) => [name, endSlot]));
+    const members = applicants.map(({ name, zone, supplier, meterKey, homeKey, firstSlot = 0 }, index): Member => ({
       household: (firstNumber ?? free) + index,
       revision: 1,
       name,
       zone,
-      terms: [{ firstSlot, supplier, meterKey, homeKey }],
+      terms: [
+        { firstSlot: Math.max(firstSlot, this.comingSlot(), vacated.get(name) ?? 0), supplier, meterKey, homeKey },
+      ],
+      ...(!homeKey && { meterOnly: true }),
     }));
     this.endpoint.step(() => {
       this.certify(members);
-      for (const member of members) this.grantAhead(member);
+      for (const member of members) this.grants.grantAhead(member);
     });
     return members.map((member) => member.household);
   }
@@ -96,6 +98,7 @@ export class Authority extends GatewayRole {
       throw new InputError(`Household "${member.name}" has had this ${device} key already. Make a new key.`);
     }
     const fromSlot = this.takeOverSlot(member);
+    this.checkStillHere(member, fromSlot);
     this.changeDevice(member, device, termsFrom(member, fromSlot, { [`${device}Key`]: publicKey }), fromSlot);
     return fromSlot;
   }
@@ -104,15 +107,44 @@ export class Authority extends GatewayRole {
   changeSupplier(household: number, supplier: number): number {
     const member = this.member(household);
     this.checkSupplier(member.name, supplier);
-    const fromSlot = this.vault.issuedUntil(household)!;
-    this.endpoint.step(() => this.amend(member, termsFrom(member, fromSlot, { supplier })));
+    const fromSlot = this.grants.until(member);
+    this.checkStillHere(member, fromSlot);
+    this.endpoint.step(() => this.amend(member, { terms: termsFrom(member, fromSlot, { supplier }) }));
     return fromSlot;
+  }
+
+  /** Ends a household's time in the market, by default as soon as can be. Returns the first slot that is not its own. */
+  moveOut(household: number, wantedSlot?: number): number {
+    const member = this.member(household);
+    const soonest = Math.max(this.comingSlot(), member.terms[0]!.firstSlot) + 1;
+    const endSlot = wantedSlot ?? soonest;
+    if (endSlot === member.endSlot) return endSlot;
+    this.checkStillHere(member, soonest - 1);
+    if (endSlot < soonest)
+      throw new InputError(
+        `Household "${member.name}" cannot leave before ${this.time(soonest)}. Give that time or a later one.`,
+      );
+    const next = this.roster.all().find((other) => other.name === member.name && other.household > household);
+    const takenFrom = next?.terms[0]!.firstSlot ?? Infinity;
+    if (endSlot > takenFrom)
+      throw new InputError(
+        `The next household at "${member.name}" begins at ${this.time(takenFrom)}. Give that time or an earlier one.`,
+      );
+    this.endpoint.step(() => {
+      const amended = this.amend(member, { endSlot });
+      this.grants.regrant(amended, "meter", [endSlot, member.endSlot ?? []].flat());
+      this.grants.grantAhead(amended);
+    });
+    return endSlot;
   }
 
   /** Call once on a store restored from a backup, before it takes a frame. Returns the suppliers whose keys are held. */
   markRestored(): number[] {
     const slot = this.calendar.slotAt(this.clock());
-    const usedLostPads = ({ household }: Member): boolean => this.vault.issuedUntil(household)! <= slot + 1;
+    const usedLostPads = (member: Member): boolean => {
+      const until = this.grants.until(member);
+      return until <= slot + 1 && !hasLeft(member, until);
+    };
     if (this.roster.all().some(usedLostPads)) {
       throw new InputError(
         `${this.store.path} is too old: devices are using pads issued after it. Restore a newer backup.`,
@@ -157,10 +189,7 @@ export class Authority extends GatewayRole {
   }
 
   protected advance(): void {
-    const horizon = this.horizon();
-    if (horizon <= this.grantedUntil) return;
-    for (const member of this.roster.all()) this.grantAhead(member);
-    this.endpoint.afterCommit(() => (this.grantedUntil = horizon));
+    this.grants.advance();
   }
 
   private member(household: number): Member {
@@ -179,27 +208,28 @@ export class Authority extends GatewayRole {
   }
 
   private changeDevice(member: Member, device: Device, terms: Term[], fromSlot = this.takeOverSlot(member)): void {
-    const { household } = member;
-    const partner = DEVICES[device === "meter" ? "home" : "meter"](household);
-    // Of two grants for the same slots the later to arrive rules, so one that names the old device must not follow.
-    const overruled = (bytes: Uint8Array): boolean => {
-      const { kind, slot } = parseFrame(nodePrimitives, bytes)!.header;
-      return kind === "grant" && slot >= fromSlot;
-    };
     this.endpoint.step(() => {
-      this.endpoint.discard(
-        ({ to, bytes }) => to === DEVICES[device](household) || (to === partner && overruled(bytes)),
-      );
-      const amended = this.amend(member, terms);
-      for (const issue of this.vault.reissue(household, device, fromSlot)) this.grant(amended, issue);
+      this.endpoint.discard(({ to }) => to === DEVICES[device](member.household));
+      this.grants.regrant(this.amend(member, { terms }), device, [fromSlot]);
     });
+  }
+
+  private checkStillHere(member: Member, slot: number): void {
+    if (!hasLeft(member, slot)) return;
+    throw new InputError(
+      `Household "${member.name}" is out of the market by then, from ${this.time(member.endSlot!)}.`,
+    );
+  }
+
+  private time(slot: number): string {
+    return slotTime(slot, this.market.settings.slotMinutes);
   }
 
   private checkApplicants(applicants: Applicant[], known: Member[]): void {
     if (known.length + applicants.length > MAX_HOUSEHOLDS) {
       throw new InputError(`A market takes at most ${MAX_HOUSEHOLDS} households. Start a second market.`);
     }
-    const names = new Set(known.map((member) => member.name));
+    const names = new Set(known.filter(isStaying).map(({ name }) => name));
     for (const { name, supplier } of applicants) {
       if (names.has(name)) throw new InputError(`Household "${name}" is already enrolled. Choose another name.`);
       this.checkSupplier(name, supplier);
@@ -212,8 +242,8 @@ export class Authority extends GatewayRole {
     throw new InputError(`Household "${name}" names supplier ${supplier}, which this market does not have.`);
   }
 
-  private amend(member: Member, terms: Term[]): Member {
-    const amended = { ...member, revision: member.revision + 1, terms };
+  private amend(member: Member, change: Partial<Member>): Member {
+    const amended = { ...member, ...change, revision: member.revision + 1 };
     this.certify([amended], member);
     return amended;
   }
@@ -233,45 +263,6 @@ export class Authority extends GatewayRole {
     const told =
       roleOf(role) === "supplier" ? members.filter(isCustomer) : members.map((member) => ({ ...member, name: "" }));
     if (told.length > 0) this.endpoint.send(role, "enrolment", this.market.firstSlot, told);
-  }
-
-  /** The end of this period, or of the next once that is near. */
-  private horizon(): number {
-    const { endSlot } = this.calendar.periodOf(this.calendar.slotAt(this.clock()));
-    return this.clock() + GRANT_LEAD_MS < this.calendar.startMs(endSlot)
-      ? endSlot
-      : this.calendar.periodOf(endSlot).endSlot;
-  }
-
-  private grantAhead(member: Member): void {
-    const most = this.market.settings.pads === "derived" ? Infinity : SPELT_OUT_SLOTS;
-    const horizon = this.horizon();
-    let slot = this.vault.issuedUntil(member.household) ?? member.terms[0]!.firstSlot;
-    while (slot < horizon) {
-      const endSlot = Math.min(this.calendar.periodOf(slot).endSlot, slot + most);
-      this.grant(member, this.vault.issue(member.household, slot, endSlot));
-      slot = endSlot;
-    }
-  }
-
-  private grant(member: Member, issue: Issue): void {
-    const { firstSlot } = issue.meter;
-    const { supplier, meterKey, homeKey } = termAt(member, firstSlot)!;
-    const both = {
-      supplier,
-      supplierKey: this.market.keys[supplierAddress(supplier)]!.seal,
-      comparisonKey: issue.comparisonKey,
-    };
-    // A revoked partner gets a key whose secret nobody has.
-    const send = (device: Device, partnerKey: Uint8Array | null): void => {
-      const grant = { ...both, pads: issue[device], partnerKey: partnerKey ?? secureRandom(32) };
-      this.endpoint.send(DEVICES[device](member.household), "grant", firstSlot, grant);
-    };
-    send("meter", homeKey);
-    send("home", meterKey);
-    if (!homeKey || !ruleFor(this.market.settings).usesSides) return;
-    const tags = sideTags(this.tagSecret, { household: member.household, key: homeKey }, allowedSides(issue.home));
-    this.endpoint.send(homeAddress(member.household), "role-tags", firstSlot, tags);
   }
 }
 

@@ -56,7 +56,7 @@ export class BidChecks {
       weight: slotWeight(seed, slot),
       present: bulletins.get([slot])!.totals?.present,
     }));
-    for (const { household } of roster.at(period.endSlot - 1, supplier)) {
+    for (const { household } of roster.during(period, supplier)) {
       const padsAt = this.vault.reader(household);
       const terms = slots
         .filter(({ present }) => present?.has(household))

@@ -9,7 +9,7 @@ import {
   slotLines,
   type Lines,
 } from "../../../shared/billing/lines.js";
-import { addAmounts, NO_AMOUNTS, type Amounts } from "../../../shared/billing/amounts.js";
+import { addAmounts, marketAmount, NO_AMOUNTS, type Amounts } from "../../../shared/billing/amounts.js";
 import { ruleFor, slotKeys, tariffOf } from "../../../shared/billing/rules/select.js";
 import { isMeterCrowd } from "../../../shared/billing/totals.js";
 import { hasBit } from "../../../shared/util/bitmap.js";
@@ -25,7 +25,8 @@ import { messages, type Body, type Kind } from "../../../shared/frames/messages.
 import type { Bulletin } from "../../../shared/frames/publications.js";
 import { bytes, pack, unpack } from "../../../shared/encoding/wire.js";
 import { IdSet } from "../../../shared/util/id-set.js";
-import { termAt, type Member } from "../../../shared/market/member.js";
+import type { Period } from "../../../shared/market/calendar.js";
+import { hasOneHome, termAt, type Member } from "../../../shared/market/member.js";
 import { hasBids, MAX_HOUSEHOLDS, MAX_KEY_SLOTS } from "../../../shared/market/settings.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
@@ -190,18 +191,29 @@ export class KeyRelease {
     );
     const supplier = numberOf(header.from);
     const bulletins = audit ? range(period.firstSlot, period.endSlot).map((slot) => published.bulletin(slot)) : [];
+    const unstated = audit ? IdSet.EMPTY : this.unstated(known, period);
     const forAudit = audit
-      ? sumsKey(audit, bulletins, this.role.roster.at(period.endSlot - 1, supplier), this.vault)
-      : null;
+      ? sumsKey(audit, bulletins, this.role.roster.during(period, supplier), this.vault)
+      : sum(keys.filter((_, index) => unstated.has(request[index]!.household)).map(marketAmount));
     this.noteUnbilledSums(header, known, bulletins);
-    this.released.record(supplier, period, new Map(known.map((entry) => [entry.household, entry.slots])), forAudit);
+    const opened = new Map(known.map((entry) => [entry.household, entry.slots]));
+    this.released.record(supplier, period, opened, audit || unstated.size > 0 ? forAudit : null, unstated);
     // This period's pads stay until the next close, for the check of bids and a slot's balance that is on its way.
     for (const { household } of known)
       this.vault.forget(household, this.released.of(household).without(IdSet.range(period.firstSlot, period.endSlot)));
     // Balance and fees leave only as the supplier's totals: a household's own would be two more equations about it.
     const { bill, balance, fees } = keys.reduce<Amounts>(addAmounts, NO_AMOUNTS);
-    if (!isItemised(this.role.market.settings)) return { bills: keys.map((key) => key.bill), balance, fees };
-    return { bills: [], balance, fees, itemised: { lines: keys.map(({ lines }) => blurred(lines)), total: bill } };
+    const totals = { balance, fees, ...(unstated.size > 0 && { unstated }) };
+    if (!isItemised(this.role.market.settings)) return { ...totals, bills: keys.map((key) => key.bill) };
+    return { ...totals, bills: [], itemised: { lines: keys.map(({ lines }) => blurred(lines)), total: bill } };
+  }
+
+  /** The households with no home that could state what they traded. The grid operator gets a key to their sum. */
+  private unstated(request: HouseholdRequest[], period: Period): IdSet {
+    const homeless = request.filter(
+      ({ household, slots }) => !hasOneHome(this.role.roster.get(household)!, period, slots.bounds[0]),
+    );
+    return IdSet.of(homeless.map(({ household }) => household));
   }
 
   private checkSlots({ household, slots, flags }: HouseholdRequest, supplier: number, allowed: IdSet): void {

@@ -7,7 +7,14 @@ import { keyReportSchema } from "../../../shared/frames/messages.js";
 import { idSet } from "../../../shared/encoding/wire.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import type { Period } from "../../../shared/market/calendar.js";
-import { homeSince, slotsWith, termAt, wasCustomer, type Member } from "../../../shared/market/member.js";
+import {
+  hasOneHome,
+  homeSince,
+  isOwedAnother,
+  slotsWith,
+  wasCustomer,
+  type Member,
+} from "../../../shared/market/member.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 
@@ -57,7 +64,13 @@ export class ReleasedSlots {
   }
 
   /** Notes the slots in a period's keys, by household. */
-  record(supplier: number, period: Period, opened: Map<number, IdSet>, sumsKey: bigint | null = null): void {
+  record(
+    supplier: number,
+    period: Period,
+    opened: Map<number, IdSet>,
+    sumsKey: bigint | null = null,
+    unstated = IdSet.EMPTY,
+  ): void {
     const audited: number[] = [];
     const gaps = this.role.roster.all().flatMap((member) => {
       const { household } = member;
@@ -67,16 +80,17 @@ export class ReleasedSlots {
       const [unbilled, late] = [own.without(slots), slots.without(own)];
       return unbilled.size + late.size > 0 ? { household, unbilled, late } : [];
     });
-    this.reports.put([supplier, period.firstSlot], { audited: IdSet.of(audited), gaps, sumsKey });
+    this.reports.put([supplier, period.firstSlot], { audited: IdSet.of(audited).without(unstated), gaps, sumsKey });
   }
 
   /** It left as the period began, with slots unbilled, and still has the home that can answer for them. */
-  private isOwedBill(member: Member, supplier: number, { firstSlot, endSlot }: Period): boolean {
+  private isOwedBill(member: Member, supplier: number, period: Period): boolean {
+    const { firstSlot } = period;
     if (firstSlot === this.role.market.firstSlot) return false;
     const last = slotsWith(member, supplier, this.role.calendar.periodOf(firstSlot - 1));
-    if (last.size === 0 || !termAt(member, endSlot - 1)!.homeKey || homeSince(member, Infinity) >= firstSlot)
-      return false;
-    return last.without(this.of(member.household)).size > 0;
+    if (!hasOneHome(member, period) || homeSince(member, Infinity) >= firstSlot) return false;
+    const unbilled = last.without(this.of(member.household)).size;
+    return isOwedAnother(member, period, unbilled, this.role.market.settings.minSlots);
   }
 
   /** Held against nobody: the authority can see that a slot is in no key, but not that the supplier had its reading. */

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { isAmount } from "../../../shared/billing/money.js";
 import { ruleFor } from "../../../shared/billing/rules/select.js";
 import { toIntegers } from "../../../shared/crypto/field.js";
+import { signedRing } from "../../../shared/encoding/ring.js";
 import { idSet, ring } from "../../../shared/encoding/wire.js";
 import { storedIf, type Handlers, type Outcome } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
@@ -34,9 +35,9 @@ export class Audits {
   private readonly keyReports: Table<Body<"key-report">>;
   private readonly shares: Table<Body<"audit">>;
   private readonly results: Table<AuditResult>;
-  /** Only for an audit by sums, as is the next. */
+  /** Only for an audit by sums. */
   private readonly sums: DeclaredSums | undefined;
-  /** What the sums traded, while the servers work out the rest. */
+  /** What the sums traded, or the customers without a home, while the servers work out the rest. */
   private readonly declared: Table<bigint>;
 
   constructor(
@@ -110,6 +111,10 @@ export class Audits {
       if (!this.sums.needsServers(period, supplier))
         return storedIf(this.conclude(period.firstSlot, supplier, { total: declared, missing: IdSet.EMPTY }));
       this.declared.put(key, declared);
+    } else if (typeof keys?.sumsKey === "bigint") {
+      const unstated = signedRing((report.unstated ?? 0n) - keys.sumsKey);
+      if (!isAmount(unstated)) return storedIf(this.conclude(period.firstSlot, supplier, ABORTED));
+      this.declared.put(key, unstated);
     }
     for (const server of SERVERS)
       this.role.endpoint.send(server, "audit-request", period.firstSlot, keys?.audited ?? report.billed, supplier);

@@ -9,16 +9,8 @@ import type { Header } from "../../../shared/frames/envelope.js";
 import { Refusal } from "../../../shared/frames/events.js";
 import { messages, type Body } from "../../../shared/frames/messages.js";
 import { agreedTotals, isBidSum, readPublication, type Published } from "../../../shared/frames/publications.js";
-import {
-  AUTHORITY,
-  GRID,
-  homeAddress,
-  MARKET,
-  numberOf,
-  SERVERS,
-  supplierAddress,
-} from "../../../shared/market/address.js";
-import { termAt } from "../../../shared/market/member.js";
+import { AUTHORITY, GRID, MARKET, numberOf, SERVERS, supplierAddress } from "../../../shared/market/address.js";
+import { hasLeft, termAt } from "../../../shared/market/member.js";
 import { equalBytes } from "../../../shared/util/bytes.js";
 import { groupBy, sum } from "../../../shared/util/collections.js";
 import { IdSet } from "../../../shared/util/id-set.js";
@@ -128,6 +120,7 @@ export class BidSlots implements SlotSource {
 
   private takeBid({ from, slot }: Header, bid: Body<"bid">): Outcome {
     const household = numberOf(from);
+    if (hasLeft(this.role.roster.get(household)!, slot)) return "duplicate";
     const leadMs = this.role.calendar.startMs(slot) - this.role.clock();
     if (leadMs <= 0 || slot < this.nextSlot()) {
       const taken = this.open.peek([slot]) ?? this.role.bulletins.peek([slot]);
@@ -153,7 +146,7 @@ export class BidSlots implements SlotSource {
   }
 
   private isCurrent(homeKey: Uint8Array, household: number, slot: number): boolean {
-    return equalBytes(homeKey, this.role.roster.deviceKey(homeAddress(household), slot) ?? new Uint8Array(0));
+    return equalBytes(homeKey, termAt(this.role.roster.get(household)!, slot)?.homeKey ?? new Uint8Array(0));
   }
 
   begin(slot: number, membership: Membership): void {

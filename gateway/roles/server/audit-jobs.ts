@@ -6,7 +6,7 @@ import { Refusal } from "../../../shared/frames/events.js";
 import { bytes, count, idSet, pack } from "../../../shared/encoding/wire.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import type { Period } from "../../../shared/market/calendar.js";
-import { termAt, wasCustomer } from "../../../shared/market/member.js";
+import { hasOneHome, termIn, wasCustomer } from "../../../shared/market/member.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import { computeAudit } from "./closing-computation.js";
@@ -32,8 +32,7 @@ export class AuditJobs implements JobType {
     if (this.audits.has([supplier, period.firstSlot])) return false;
     const { roster, market, clock } = this.role;
     const audited = roster.all().filter((member) => {
-      const term = termAt(member, period.endSlot - 1);
-      if (term?.supplier === supplier && term.homeKey) return true;
+      if (termIn(member, period)?.supplier === supplier && hasOneHome(member, period)) return true;
       return others.has(member.household) && wasCustomer(member, supplier, period.endSlot);
     });
     const households = IdSet.of(audited.map((member) => member.household));

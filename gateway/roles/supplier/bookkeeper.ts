@@ -14,7 +14,7 @@ import type { Bulletin } from "../../../shared/frames/publications.js";
 import { idSet } from "../../../shared/encoding/wire.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import type { Period } from "../../../shared/market/calendar.js";
-import { termAt, type Member } from "../../../shared/market/member.js";
+import { hasLeft, termAt, type Member } from "../../../shared/market/member.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import type { Accounts } from "./accounts.js";
@@ -74,7 +74,10 @@ export class Bookkeeper {
   /** Stores what a customer's device sent for a slot, once. */
   hold<Value>({ from, slot }: Header, table: Table<Value>, value: Value): Outcome {
     const household = numberOf(from);
-    if (termAt(this.role.roster.get(household)!, slot)?.supplier !== numberOf(this.role.self)) {
+    const member = this.role.roster.get(household)!;
+    // A meter may stay on after a move, and nobody is billed for what it sends.
+    if (hasLeft(member, slot)) return "duplicate";
+    if (termAt(member, slot)?.supplier !== numberOf(this.role.self)) {
       throw new Refusal("not-a-customer", "the household was not this supplier's customer in that slot");
     }
     this.touch(slot);
@@ -95,6 +98,8 @@ export class Bookkeeper {
       const overruled = key ? !equalBytes(key, old ?? new Uint8Array(0)) : Boolean(old) && !isPublic;
       if (overruled) this.readings.delete([slot, after.household]);
     }
+    // These may have been waiting for that meter alone.
+    if (after.terms.some(({ meterKey }) => !meterKey)) for (const slot of this.incomplete.ids()) this.touch(slot);
   }
 
   touch(slot: number): void {
@@ -158,9 +163,11 @@ export class Bookkeeper {
 
     const booked = this.bookedIn(slot).union(IdSet.of(done));
     if (done.length > 0) this.booked.put([slot], booked);
-    const complete = booked.size >= roster.at(slot, numberOf(this.role.self)).length;
+    const allBooked = done.length === readings.length;
+    const complete =
+      allBooked && roster.metersAt(slot, numberOf(this.role.self)).every(({ household }) => booked.has(household));
     if (complete) this.incomplete.delete([slot]);
-    const waitedEnough = done.length === readings.length && this.role.hasPassed(calendar.sharesDeadlineMs(slot));
+    const waitedEnough = allBooked && this.role.hasPassed(calendar.sharesDeadlineMs(slot));
     this.books.balances.collect(slot, flagged, complete || waitedEnough);
   }
 }

@@ -14,7 +14,7 @@ import { linesSchema, type Body } from "../../../shared/frames/messages.js";
 import { count, idSet, ring } from "../../../shared/encoding/wire.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import type { Period } from "../../../shared/market/calendar.js";
-import { slotsWith, termAt, type Member } from "../../../shared/market/member.js";
+import { hasLeft, isOwedAnother, slotsWith, termIn, type Member } from "../../../shared/market/member.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import type { Books } from "./bookkeeper.js";
@@ -28,6 +28,9 @@ const billSchema = z.object({
   waived: idSet,
   estimatedSlots: count,
   accepted: z.boolean().nullable(),
+  writtenOff: z.literal(true).optional(),
+  /** What it traded, masked, until the keys say whether it has a home to state that. */
+  traded: ring.optional(),
 });
 const closeSchema = z.object({
   opened: z.boolean(),
@@ -35,6 +38,7 @@ const closeSchema = z.object({
   total: ring.nullable().optional(),
   balance: ring.nullable(),
   fees: ring.nullable(),
+  unstated: ring.optional(),
   unbilledSlots: count,
   lateSlots: count,
   waivedSlots: count,
@@ -51,6 +55,8 @@ export interface Bill {
   estimatedSlots: number;
   /** The home's own check; null until it answers. */
   accepted: boolean | null;
+  /** The household has moved out, and its last slots are too few to open. */
+  writtenOff?: true;
   check: CheckStatus;
 }
 
@@ -96,7 +102,7 @@ export class Closing {
   result(firstSlot: number): ClosedPeriod | undefined {
     const close = this.closes.get([firstSlot]);
     if (!close?.opened) return undefined;
-    const bills = this.bills.list([firstSlot]).map(({ id: household, value: { waived: _, ...bill } }) => ({
+    const bills = this.bills.list([firstSlot]).map(({ id: household, value: { waived: _, traded: __, ...bill } }) => ({
       household,
       name: this.role.roster.get(household)!.name,
       ...bill,
@@ -133,17 +139,16 @@ export class Closing {
 
   close(period: Period): void {
     const request: Body<"key-request"> = [];
+    const { minSlots } = this.role.market.settings;
     const totals = { masked: NO_AMOUNTS, unbilledSlots: 0, lateSlots: 0, waivedSlots: 0 };
     for (const member of this.role.roster.all()) {
       const { household } = member;
       const own = slotsWith(member, numberOf(this.role.self), period);
-      const stays = termAt(member, period.endSlot)?.supplier === numberOf(this.role.self);
-      // A leaver's late slots might never be enough for a bill of their own, so its last bill waits a period for them.
       const unbilled = this.books.accounts.withdraw(
         household,
         period,
-        this.role.market.settings.minSlots,
-        stays ? 0 : own.size,
+        minSlots,
+        this.fewestToBill(member, period, own),
       );
       if (!unbilled && own.size === 0 && !this.isOwedBill(member, period)) continue;
 
@@ -155,6 +160,8 @@ export class Closing {
         waived,
         estimatedSlots,
         accepted: null,
+        ...(masked && { traded: marketAmount(masked) }),
+        ...(!unbilled && hasLeft(member, period.endSlot) && own.size < minSlots && { writtenOff: true }),
       });
       if (unbilled) request.push({ household, slots, flags: bitmapOf(slots, unbilled.flagged) });
       totals.masked = addAmounts(totals.masked, masked ?? NO_AMOUNTS);
@@ -174,11 +181,23 @@ export class Closing {
     this.role.endpoint.send(AUTHORITY, "key-request", period.firstSlot, request);
   }
 
+  /** How many slots a bill needs, besides `minSlots`, so that it leaves no remainder that could never be opened. */
+  private fewestToBill(member: Member, period: Period, own: IdSet): number {
+    const { calendar, market, self } = this.role;
+    const next = slotsWith(member, numberOf(self), calendar.periodOf(period.endSlot)).size;
+    // The few slots before a move go on one final bill with this period's.
+    const movesSoon = next > 0 && next < market.settings.minSlots && hasLeft(member, period.endSlot + next);
+    if (movesSoon) return Infinity;
+    // A leaver's last bill waits a period for late slots, if its meter can still send them.
+    return next > 0 || !termIn(member, period)?.meterKey ? 0 : own.size;
+  }
+
   /** A household that left with slots unbilled is in the next audit, and needs a bill to answer, even an empty one. */
-  private isOwedBill(member: Member, { firstSlot }: Period): boolean {
-    const previous = this.role.calendar.periodOf(firstSlot - 1);
+  private isOwedBill(member: Member, period: Period): boolean {
+    const previous = this.role.calendar.periodOf(period.firstSlot - 1);
     const last = this.bills.get([previous.firstSlot, member.household]);
-    return last !== undefined && slotsWith(member, numberOf(this.role.self), previous).without(last.slots).size > 0;
+    const unbilled = last ? slotsWith(member, numberOf(this.role.self), previous).without(last.slots).size : 0;
+    return isOwedAnother(member, period, unbilled, this.role.market.settings.minSlots);
   }
 
   private open({ slot: period }: Header, keys: Body<"keys">): Outcome {
@@ -203,12 +222,18 @@ export class Closing {
         "the authority has lost this household's pads, so its bill and the period's totals cannot be opened";
       this.role.recordIncident({ kind: "key-does-not-fit", party: meterAddress(id), slot: period, detail });
     }
-    for (const { key, value } of billed) this.bills.put(key, value);
+    const unstated = billed.filter(({ id }) => keys.unstated?.has(id)).map(({ value }) => value.traded ?? 0n);
+    for (const {
+      key,
+      value: { traded: _, ...value },
+    } of billed)
+      this.bills.put(key, value);
     const { opened: _, balance, fees, ...gaps } = close;
     const total = (masked: bigint, key: bigint): bigint | null => (unfit.length > 0 ? null : signedRing(masked - key));
     this.closes.put([period], {
       ...gaps,
       opened: true,
+      ...(unstated.length > 0 && { unstated: sum(unstated) }),
       ...(itemised && { total: total(close.total!, itemised.total) }),
       balance: total(balance!, keys.balance),
       fees: total(fees!, keys.fees),
@@ -245,7 +270,7 @@ export class Closing {
       this.unreported.delete([period]);
       const { capital, bills } = this.result(period)!;
       if (capital === null) continue;
-      const { unbilledSlots, lateSlots, waivedSlots } = this.closes.get([period])!;
+      const { unbilledSlots, lateSlots, waivedSlots, unstated } = this.closes.get([period])!;
       const waived = this.bills.list([period]).reduce((all, { value }) => all.union(value.waived), IdSet.EMPTY);
       const billed = bills.filter(({ amount }) => amount !== null);
       this.role.endpoint.send(GRID, "capital", period, {
@@ -255,6 +280,7 @@ export class Closing {
         lateSlots,
         waivedSlots,
         unverified: bySums ? billed.filter(({ check }) => !isCleared(check)).length : 0,
+        ...(unstated !== undefined && { unstated }),
         waivers: waivers.evidenceFor(waived),
       });
     }

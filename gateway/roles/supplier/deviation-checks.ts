@@ -12,21 +12,30 @@ import type { Body } from "../../../shared/frames/messages.js";
 import type { MaskedReading } from "../../../shared/frames/meter-bodies.js";
 import { bytes, count, ring, wideInteger } from "../../../shared/encoding/wire.js";
 import type { Period } from "../../../shared/market/calendar.js";
-import { homeSince } from "../../../shared/market/member.js";
+import { hasOneHome, homeSince } from "../../../shared/market/member.js";
 import { hasBids } from "../../../shared/market/settings.js";
 import { sharingFor } from "../../../shared/sharing/select.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import type { Flag } from "./flags.js";
 
-const statusSchema = z.enum(["pending", "passed", "deviations-differ", "flags-differ", "bids-differ", "aborted"]);
+const statusSchema = z.enum([
+  "pending",
+  "passed",
+  "deviations-differ",
+  "flags-differ",
+  "bids-differ",
+  "aborted",
+  "unchecked",
+]);
 /**
  * `too-few-slots`: the home was present too seldom so far, and its slots go into a later check. `not-needed`: the market
- * has no bids, and so a home claims nothing.
+ * has no bids, and so a home claims nothing. `meter-only`: the household has no home. `unchecked`: what the check needs is
+ * gone, through nobody's fault.
  */
-export type CheckStatus = z.output<typeof statusSchema> | "too-few-slots" | "not-needed";
+export type CheckStatus = z.output<typeof statusSchema> | "too-few-slots" | "not-needed" | "meter-only";
 
-export const isCleared = (status: CheckStatus): boolean => status === "passed" || status === "not-needed";
+export const isCleared = (status: CheckStatus): boolean => ["passed", "not-needed", "meter-only"].includes(status);
 export const FAILED_CHECKS: readonly CheckStatus[] = ["deviations-differ", "flags-differ", "bids-differ", "aborted"];
 
 /** Weighted sums over the slots of one period that a home was present in. */
@@ -79,16 +88,20 @@ export class DeviationChecks {
   }
 
   statusOf(period: number, household: number): CheckStatus {
-    return (
-      this.checks.get([period, household])?.status ??
-      (hasBids(this.role.market.settings) ? "too-few-slots" : "not-needed")
-    );
+    const { calendar, market, roster } = this.role;
+    const [member, check] = [roster.get(household)!, this.checks.get([period, household])];
+    if (check && (check.status !== "pending" || check.opening)) return check.status;
+    const hasHome = hasOneHome(member, calendar.periodOf(period));
+    if (!hasHome && !check && member.meterOnly) return "meter-only";
+    if (!hasBids(market.settings)) return "not-needed";
+    return hasHome ? (check?.status ?? "too-few-slots") : "unchecked";
   }
 
   /** Whether a check of the period is open, and the homes still have time to answer. */
   isWaiting(period: number): boolean {
     return (
-      this.openingDeadlines.has([period]) && this.checks.list([period]).some(({ value }) => value.status === "pending")
+      this.openingDeadlines.has([period]) &&
+      this.checks.ids([period]).some((household) => this.statusOf(period, household) === "pending")
     );
   }
 
@@ -122,9 +135,7 @@ export class DeviationChecks {
       const present = this.role.bulletins.get([slot])!.totals?.present;
       households.forEach((household, i) => (presence[i]! += Number(present?.has(household) === true)));
     }
-    const customers = new Set(
-      this.role.roster.at(period.endSlot - 1, numberOf(this.role.self)).map((m) => m.household),
-    );
+    const customers = new Set(this.role.roster.during(period, numberOf(this.role.self)).map((m) => m.household));
     households.forEach((household, i) => {
       if (!customers.has(household) || presence[i] === 0) return;
       const checkedFrom = this.role.calendar.periodFrom(
@@ -180,6 +191,7 @@ export class DeviationChecks {
       if (!this.role.hasPassed(deadlineSeconds * 1000)) continue;
       this.openingDeadlines.delete([period]);
       for (const { id } of this.checks.list([period]).filter(({ value }) => !value.opening)) {
+        if (this.statusOf(period, id) === "unchecked") continue;
         const detail = "has not opened its commitments, so its deviations are unverified";
         this.role.recordIncident({ kind: "missing-opening", party: homeAddress(id), slot: period, detail });
       }

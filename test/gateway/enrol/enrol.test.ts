@@ -126,3 +126,28 @@ test.each([
   await expect(enrol(dir, "Ada")).rejects.toThrow(message);
   expect(existsSync(join(journal.path, "pending.state"))).toBe(true);
 });
+
+test("a meter-only household gets one bundle and one login, and can add a home later", async () => {
+  const dir = await newMarket();
+  expect(await enrol(dir, "Ann", "--meter-only")).toMatch(/Ann .* meter-only\n/);
+  expect([readdirSync(join(dir, "bundles/1")), deviceLogins(dir)]).toEqual([["meter.json"], ["meter-1"]]);
+  await hushmeter(dir, "enrol", "--name", "Ann", "--replace", "home");
+  await expectCertified(dir, join(dir, "bundles/1"));
+  expect(await hushmeter(dir, "enrol", "--list")).not.toContain("meter-only");
+});
+
+test("after a move the name goes to the next household, with other keys, from where the last one ends", async () => {
+  const dir = await newMarket();
+  const day = `${new Date().getUTCFullYear() + 1}-03-10`;
+  const moveOut = (...rest) => hushmeter(dir, "enrol", "--name", "Flat 2", "--move-out", ...rest);
+  await enrol(dir, "Flat 2");
+  await expect(moveOut("10/03")).rejects.toThrow("is no date");
+  await expect(moveOut("2020-01-01")).rejects.toThrow("cannot leave before");
+  expect(await moveOut(day)).toMatch(/leaves at \d{4}-03-(09|10)T.*\n.*final bill comes after/);
+  await enrol(dir, "Flat 2");
+  const [leaver, next] = await members(dir);
+  expect([next.name, next.terms[0].firstSlot]).toEqual(["Flat 2", leaver.endSlot]);
+  for (const number of ["1", "2"]) await expectCertified(dir, join(dir, "bundles", number));
+  expect(await hushmeter(dir, "enrol", "--name", "#1", "--revoke", "home")).toContain("is revoked");
+  expect(deviceLogins(dir)).toEqual(["meter-1", "meter-2", "home-2"]);
+});

@@ -12,6 +12,10 @@ const IN_THE_CLEAR = {
   "bad-links": (data) => [clearBills(data)],
   "late-meter": (data) =>
     [true, false].map((first) => clearBills(data, { billed: (h, s) => s < (h === 0 ? 2 : 4) === first })),
+  "meter-only": (data) =>
+    [0, 1].map((period) =>
+      clearBills(data, { absent: (h) => [0, 3].includes(h) && "bid", billed: (_, s) => s >> 2 === period }),
+    ),
   "meter-outage": (data) => [
     clearBills(spreadOver(data, 2, [2, 3, 4]), { absent: (h, s) => h === 2 && [2, 3].includes(s) && "shares" }),
   ],
@@ -37,7 +41,21 @@ test.each(Object.keys(IN_THE_CLEAR))("%s meets its expectations, with the bills 
   expect(outcome.periods.map(amountsOf)).toEqual(IN_THE_CLEAR[name](scenario.data).map(({ amounts }) => amounts));
 });
 
+const UNDER_EVERY_RULE = ["meter-only", "move-out"];
+const RULES = [{}, { matching: "pro-rata" }];
+
+test.each(UNDER_EVERY_RULE.flatMap((name) => RULES.map((rule) => [name, rule])))(
+  "%s passes under %j",
+  async (name, rule) => {
+    const scenario = loadScenario(name, rule);
+    const outcome = await play(scenario, { transport: "memory" });
+    expect((await judgeScenario(scenario, outcome)).filter(({ misses }) => misses.length > 0)).toEqual([]);
+  },
+);
+
 test("the only one left out here is the month, which takes minutes", () => {
-  expect(shippedScenarios().filter((name) => !(name in IN_THE_CLEAR))).toEqual(["month"]);
+  expect(shippedScenarios().filter((name) => !(name in IN_THE_CLEAR || UNDER_EVERY_RULE.includes(name)))).toEqual([
+    "month",
+  ]);
   expect(loadScenario("month").periods).toBe(3);
 });
