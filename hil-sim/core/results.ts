@@ -54,6 +54,14 @@ export const passedEveryCheck = ({ bills, suppliers, settlement }: PeriodResult)
   suppliers.every((supplier) => supplier.audited) &&
   settlement.verdict !== "failed";
 
+/** The same, but for checks and audits that could not be made, through nobody's fault. */
+export const failedNoCheck = ({ bills, suppliers, settlement }: PeriodResult): boolean =>
+  bills.every(
+    ({ accepted, verified, check }) => (accepted || check === "meter-only") && (verified || check === "unchecked"),
+  ) &&
+  suppliers.every(({ audit }) => audit === "passed" || audit === "unchecked") &&
+  settlement.verdict !== "failed";
+
 /** Reads the roles' own records of every settled period. Nothing is computed here. */
 export function collectResults(simulation: Simulation): PeriodResult[] {
   const { market, households } = simulation;

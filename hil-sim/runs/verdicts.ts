@@ -1,6 +1,6 @@
 import { defenceHeld, type CheatResult } from "../cheats/verdict.js";
 import { INVARIANTS, type Violations } from "../core/invariants.js";
-import { passedEveryCheck } from "../core/results.js";
+import { failedNoCheck, passedEveryCheck } from "../core/results.js";
 import type { Outcome } from "./play.js";
 
 /** One thing that was expected of a run. It was met if there are no `misses`. */
@@ -21,17 +21,19 @@ export const judgeInvariants = (violations: Violations): Verdict[] =>
 export function judgeRun(
   outcome: Outcome,
   periodCount = 1,
-  allChecksPass = outcome.cheat ? undefined : (true as boolean),
+  allChecksPass = outcome.cheat ? undefined : (true as boolean | "or-unchecked"),
 ): Verdict[] {
   const { periods, violations, cheat } = outcome;
   const failing = periods.flatMap((period, index) =>
-    passedEveryCheck(period)
+    (allChecksPass === "or-unchecked" ? failedNoCheck : passedEveryCheck)(period)
       ? []
       : [`${period.settlement.verdict === "failed" ? "money is unexplained" : "not so"} in period ${index + 1}`],
   );
   const unsettled = periods.length < periodCount ? [`${periods.length} of ${periodCount} were`] : [];
   const verdicts = [{ expectation: "every billing period is settled", misses: unsettled }];
   if (allChecksPass === true) verdicts.push({ expectation: EVERY_CHECK, misses: failing });
+  if (allChecksPass === "or-unchecked")
+    verdicts.push({ expectation: "every bill is accepted, and no check or audit fails", misses: failing });
   if (allChecksPass === false)
     verdicts.push({ expectation: `not ${EVERY_CHECK}`, misses: failing.length > 0 ? [] : ["all were"] });
   if (cheat) verdicts.push(judgeCheat(cheat));

@@ -3,7 +3,7 @@ import { basename, dirname, extname, join, resolve } from "node:path";
 import { InputError } from "../../shared/util/errors.js";
 import { numberOf, roleOf, type Address } from "../../shared/market/address.js";
 import { Calendar } from "../../shared/market/calendar.js";
-import type { MarketSettings } from "../../shared/market/settings.js";
+import { marketSettingsSchema, type MarketSettings } from "../../shared/market/settings.js";
 import { suggestion } from "../../shared/util/nearest.js";
 import { packageFile } from "../../shared/node/package-file.js";
 import { readText } from "../../shared/node/text-file.js";
@@ -76,10 +76,12 @@ function findFile(source: string): string {
 }
 
 function loadMarket(file: string, given: ScenarioFile, flags: MarketFlags): ChosenMarket {
+  const clashes = marketSettingsSchema.safeParse(given.settings).error?.issues ?? [];
+  if (clashes[0]) throw new InputError(`${file}: settings.${clashes[0].path.join(".")}: ${clashes[0].message}.`);
   const settings = chooseSettings(flags, given.settings);
   const { files, seed = 1, households, zones, suppliers, days = 1, slots = days * SLOTS_PER_DAY } = given;
   const beside = (path: string | undefined): string | undefined => path && resolve(dirname(file), path);
-  const { limitWh, minSlots, minCrowd } = settings;
+  const { matching, limitWh, minSlots, minCrowd } = settings;
   const { slotMinutes } = given.settings;
   const table = tableOptions({ ...flags, timezone: flags.timezone ?? given.settings.timeZone });
   try {
@@ -88,6 +90,7 @@ function loadMarket(file: string, given: ScenarioFile, flags: MarketFlags): Chos
           readings: beside(files.readings)!,
           prices: beside(files.prices),
           fees: beside(files.fees),
+          matching,
           limitWh,
           minSlots,
           minCrowd,

@@ -11,6 +11,8 @@ moves:
   - { household: home-01, at: 1h, next: new-tenant }
   - { household: home-02, at: 2h30m }
 expect:
+  # That one slot is too short for the check of deviations too.
+  allChecksPass: or-unchecked
   bills:
     - { accepted: true }
     - { household: home-01, slots: 2, verified: true }

@@ -114,7 +114,7 @@ function rows<Picks extends z.ZodRawShape, Fields extends z.ZodRawShape>(
 
 const gaps = Object.fromEntries(Object.keys(settlementSchema.shape.gaps.shape).map((gap) => [gap, tally]));
 const expectations = z.strictObject({
-  allChecksPass: z.boolean().optional(),
+  allChecksPass: z.literal([true, false, "or-unchecked"]).optional(),
   sameAsWithoutFaults: z.enum(["bills", "totals"]).optional(),
   bills: rows(
     { household: z.string() },
@@ -152,8 +152,10 @@ export const scenarioSchema = z
     files: z
       .strictObject({ readings: z.string(), prices: z.string().optional(), fees: z.string().optional() })
       .optional(),
-    settings: marketSettingsSchema
-      .extend({
+    // Terms that depend on each other are settled later, once the flags have had their say.
+    settings: z
+      .strictObject({
+        ...marketSettingsSchema.shape,
         period: marketSettingsSchema.shape.period.unwrap().optional(),
         slotMinutes: marketSettingsSchema.shape.slotMinutes.unwrap().optional(),
         timeZone: marketSettingsSchema.shape.timeZone.unwrap().optional(),

@@ -45,7 +45,7 @@ export const bulletinSchema = z.object({
   totals: totalsSchema.nullable(),
 });
 
-export const auditSchema = z.enum(["passed", "mismatch", "missing-statements", "aborted", "no-report"]);
+export const auditSchema = z.enum(["passed", "mismatch", "missing-statements", "aborted", "no-report", "unchecked"]);
 
 /**
  * What `unexplained` comes to: zero, no more than the counted gaps can explain, or more. It is `unchecked` while a

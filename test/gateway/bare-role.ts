@@ -31,6 +31,7 @@ export function bareRole() {
       all: () => members,
       get: (household) => members[household - 1],
       at: (slot, supplier) => members.filter((member) => termAt(member, slot)?.supplier === supplier),
+      during: ({ endSlot }, supplier) => role.roster.at(endSlot - 1, supplier),
     },
     endpoint: { send: (_to, kind, _slot, body) => role.sent.push([kind, body]) },
     clock: () => role.now,

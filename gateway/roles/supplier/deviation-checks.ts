@@ -12,7 +12,7 @@ import type { Body } from "../../../shared/frames/messages.js";
 import type { MaskedReading } from "../../../shared/frames/meter-bodies.js";
 import { bytes, count, ring, wideInteger } from "../../../shared/encoding/wire.js";
 import type { Period } from "../../../shared/market/calendar.js";
-import { hasOneHome, homeSince } from "../../../shared/market/member.js";
+import { hasLeft, hasOneHome, homeSince } from "../../../shared/market/member.js";
 import { hasBids } from "../../../shared/market/settings.js";
 import { sharingFor } from "../../../shared/sharing/select.js";
 import type { GatewayRole } from "../../runtime/role.js";
@@ -94,7 +94,8 @@ export class DeviationChecks {
     const hasHome = hasOneHome(member, calendar.periodOf(period));
     if (!hasHome && !check && member.meterOnly) return "meter-only";
     if (!hasBids(market.settings)) return "not-needed";
-    return hasHome ? (check?.status ?? "too-few-slots") : "unchecked";
+    const hasLaterCheck = !hasLeft(member, calendar.periodOf(period).endSlot);
+    return hasHome && (check || hasLaterCheck) ? (check?.status ?? "too-few-slots") : "unchecked";
   }
 
   /** Whether a check of the period is open, and the homes still have time to answer. */

@@ -21,7 +21,8 @@ function authority(published = [0, 1, 2, 3]) {
   const role = bareRole();
   role.publish(published);
   const [lostPads, forgotten] = [new Set(), []];
-  const pads = (slot) => (lostPads.has(slot) ? undefined : { importWh: 1n, exportWh: 5n, bid: 3n, producer: 7n });
+  const pads = (slot) =>
+    lostPads.has(slot) ? undefined : { importWh: 1n, exportWh: 5n, bid: 3n, bidWh: 3n, producer: 7n };
   const vault = {
     homePads: (_, slot) => pads(slot),
     reader: () => pads,

@@ -164,8 +164,8 @@ test("a replaced home is blamed for nothing, and is checked again from the next 
   const simulation = await startMarket(data, { period: 4, ...QUICK });
   await replaceDevice(simulation, "home");
   const [first, second] = await finish(simulation);
-  expect(first.bills[0].check).toBe("too-few-slots");
-  expect(first.suppliers[0]).toMatchObject({ audit: "missing-statements", missingStatements: ["h1"] });
+  expect(first.bills[0].check).toBe("unchecked");
+  expect(first.suppliers[0]).toMatchObject({ audit: "passed", missingStatements: [] });
   expect([...incidentsOf(first), ...incidentsOf(second)]).toEqual([]);
   expect(amountsOf(second)).toEqual(clearBills(data, { billed: (_, s) => s >= 4 }).amounts);
   expect(passedEveryCheck(second)).toBe(true);

@@ -91,12 +91,12 @@ test("a report that is held back does not wipe them out", async () => {
   expect(verdicts()).toEqual(["within-gaps", "within-gaps", "failed"]);
 });
 
-test("a billed household whose home is revoked is missing from the audit, and accuses nobody", async () => {
+test("a billed household whose home is revoked is audited by its masked sum", async () => {
   const simulation = await startMarket(smallMarket(3), { deadlines: { statementsSeconds: 60 } });
   await simulation.playSlot();
   simulation.authority.revoke(1, "home");
   const [period] = await finish(simulation);
-  expect(period.suppliers[0]).toMatchObject({ audit: "missing-statements", missingStatements: ["h1"] });
+  expect(period.suppliers[0]).toMatchObject({ audit: "passed", missingStatements: [] });
 });
 
 test("a leaver's last bill is in the audit, whatever the supplier reports", async () => {
@@ -133,7 +133,11 @@ test("a capital reported without asking for keys starts no audit, and excuses no
   const simulation = await startMarket(smallMarket(2), { deadlines });
   const { endpoint } = simulation.suppliers[0];
   const report = { capital: 5n, billed: IdSet.EMPTY, unbilledSlots: 6, lateSlots: 0, waivedSlots: 0, waivers: [] };
-  rewriteSends(endpoint, "key-request", () => void endpoint.send("grid", "capital", FIRST_SLOT, report));
+  rewriteSends(
+    endpoint,
+    "key-request",
+    () => void endpoint.send("grid", "capital", FIRST_SLOT, { ...report, unverified: 0 }),
+  );
   const [period] = await finish(simulation);
   expect([period.suppliers[0].audited, period.settlement.verdict]).toEqual([false, "unchecked"]);
 });
