@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import { toHex } from "../../shared/util/bytes.js";
 import { secureRandom } from "../../shared/crypto/symmetric.js";
 import { InputError } from "../../shared/util/errors.js";
-import { isAddress } from "../../shared/market/address.js";
+import { AUTHORITY, isAddress } from "../../shared/market/address.js";
 import { slotTime } from "../../shared/market/calendar.js";
 import { gatewayAddresses } from "../../shared/market/parties.js";
 import type { MarketInfo } from "../../shared/market/info.js";
@@ -57,7 +57,8 @@ export async function init({ dir, role, ...choices }: InitFlags): Promise<void> 
   printResult(`Market ${id} starts at ${slotTime(firstSlot, settings.market.slotMinutes)}.`);
   printResult(`The fingerprint of ${folder.marketFile} is ${fingerprint(site.market)}.`);
   if (isNew) printResult(`Edit ${folder.settingsFile} (its prices are examples), and run \`hushmeter init\` again.`);
-  if (!hasBegun(site)) printResult("Next: `hushmeter enrol`, then `hushmeter gateway`.");
+  const enrolsHere = existsSync(folder.secretFile(AUTHORITY));
+  if (!hasBegun(site)) printResult(`Next: ${enrolsHere ? "`hushmeter enrol`, then " : ""}\`hushmeter gateway\`.`);
   if (isNew && !choices.matching) printResult(choices.split ? GIVEN_ADVICE : `${GIVEN_ADVICE}\n${SPLIT_ADVICE}`);
   for (const change of changedDeadlines(site))
     printResult(`${change}. Set it on every host, and restart the gateways.`);
