@@ -53,6 +53,13 @@ const lossSchema = z.object({ lastSerial: z.int(), lastPeriod: z.int() });
 export type Account = z.output<typeof accountSchema>;
 export type Batch = z.output<typeof batchSchema>;
 
+/** Rows hold JSON text, which can leave a field out, and stays legible for as long as the law wants it kept. */
+const asJson = <Schema extends z.ZodType>(schema: Schema): z.ZodCodec<z.ZodString, Schema> =>
+  z.codec(z.string(), schema, {
+    decode: (text) => JSON.parse(text) as z.input<Schema>,
+    encode: (value) => JSON.stringify(value),
+  });
+
 export const serialIn = (number: string): number | undefined => {
   const digits = /(?<!\d)\d{1,9}$/.exec(number.trim());
   return digits ? Number(digits[0]) : undefined;
@@ -68,10 +75,10 @@ export class InvoiceRecord {
 
   constructor(file: string) {
     this.store = new Store(file, MIGRATIONS);
-    this.documents = this.store.table("documents", ["serial"], documentSchema);
-    this.accountRows = this.store.table("accounts", ["period", "serial"], accountSchema);
-    this.batchRows = this.store.table("batches", ["serial"], batchSchema);
-    this.losses = this.store.table("losses", ["serial"], lossSchema);
+    this.documents = this.store.table("documents", ["serial"], asJson(documentSchema));
+    this.accountRows = this.store.table("accounts", ["period", "serial"], asJson(accountSchema));
+    this.batchRows = this.store.table("batches", ["serial"], asJson(batchSchema));
+    this.losses = this.store.table("losses", ["serial"], asJson(lossSchema));
     this.holds = this.store.table("holds", ["id"], z.null());
     const refusals = {
       UPDATE: "",

@@ -7,15 +7,15 @@ const remove = (file: string, suffixes: string[]): void => {
   for (const suffix of suffixes) fs.rmSync(file + suffix, { force: true });
 };
 
-/** Whether the record here has seen everything: it was never restored, or has been resumed since. */
-function isCurrent(file: string): boolean {
-  if (!fs.existsSync(file) || fs.statSync(file).size === 0) return false;
+/** The last number of a record that is sound and not held, or else 0. */
+function trustedEnd(file: string): number {
+  if (!fs.existsSync(file)) return 0;
   let record: InvoiceRecord | undefined;
   try {
     record = new InvoiceRecord(file);
-    return record.store.row("PRAGMA quick_check")![0] === "ok" && !record.isHeld() && record.lastSerial() > 0;
+    return record.store.row("PRAGMA quick_check")![0] === "ok" && !record.isHeld() ? record.lastSerial() : 0;
   } catch {
-    return false;
+    return 0;
   } finally {
     record?.close();
   }
@@ -31,7 +31,6 @@ export function restoreInvoices(backup: Folder, folder: Folder, supplier: string
   try {
     for (const file of ["settingsFile", "membersFile"] as const)
       if (fs.existsSync(from[file]) && !fs.existsSync(to[file])) writeFile(to[file], fs.readFileSync(from[file]));
-    if (isCurrent(to.recordFile)) return false;
 
     const [staged, ready] = [`${to.recordFile}.restoring`, `${to.recordFile}.ready`];
     const companions = ["", "-wal", "-shm"];
@@ -40,6 +39,7 @@ export function restoreInvoices(backup: Folder, folder: Folder, supplier: string
     // Held before it is put in place, so that no crash can leave it free.
     const record = new InvoiceRecord(staged);
     try {
+      if (trustedEnd(to.recordFile) >= Math.max(1, record.lastSerial())) return false;
       record.hold();
       record.store.backup(ready);
     } finally {

@@ -10,11 +10,10 @@ import { addressFields, bic, creditorId, email, iban, printable } from "./fields
 const VERSION = 1;
 export const DEFAULT_GROUP = "default";
 
-/** A key with nothing after it counts as left out. */
-const optional = <Value>(schema: z.ZodType<Value>): z.ZodType<Value | undefined> =>
-  schema
-    .nullish()
-    .transform((value) => value ?? undefined)
+/** A key with nothing after it counts as left out. One that is read as written has its null as text. */
+const optional = <Value>(schema: z.ZodType<Value>): z.ZodOptional<z.ZodType<Value | undefined>> =>
+  z
+    .preprocess((value) => ([null, "", "null", "~"].includes(value as string) ? undefined : value), schema.optional())
     .optional();
 
 const vat = z.string("expected a rate such as 21").transform((text, context): Vat => {

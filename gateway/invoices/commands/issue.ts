@@ -96,6 +96,7 @@ export const issue = (flags: RunFlags & { partial?: boolean }): Promise<void> =>
         ? `Issued ${plural(issued.length, "invoice")}, ${issued[0]!.number} to ${issued.at(-1)!.number}.`
         : "No new invoice was issued.",
     );
+    if (result.held.length > 0 && !flags.partial) process.exitCode = 1;
     // All of them, since an earlier run may have been cut short.
     const documents = documentsOf(office, result.period);
     if (documents.length === 0) return;

@@ -32,7 +32,7 @@ interface Style {
 }
 
 const NUMBER_FIRST = ["FR", "GB", "IE", "LU"];
-/** A narrow space that keeps an IBAN on one line. */
+/** In fours, and kept on one line. */
 const spaced = (iban: string | undefined): string => friendlyFormatIBAN(iban, "\u00a0") ?? "";
 
 /** The same document always gives the same bytes. One without a number is marked as a draft, and cannot be paid. */

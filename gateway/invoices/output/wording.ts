@@ -10,7 +10,7 @@ const en = {
   household: "Connection",
   yourVatNumber: "Your VAT number",
   vatNumber: "VAT number",
-  used: "You drew",
+  used: "You took",
   fedIn: "You fed in",
   fromCommunity: "from the community",
   fromGrid: "from the grid",
@@ -48,7 +48,7 @@ const en = {
   reason: "Reason: {reason}",
   setOff: "This amount is set off against that invoice. Whatever has been paid too much is returned.",
   rounding:
-    "For your privacy we learn only totals, to within 1 kWh and 0.01 {currency}, and never when you used electricity. Prices per kWh are averages, with fees included.",
+    "For your privacy, this invoice is made from totals alone, each to within 1 kWh or 0.01 {currency}. Prices per kWh are averages, with fees included.",
   negative: "A negative amount for electricity comes from times with negative prices.",
   estimated: "Intervals with an estimated reading: {count}.",
   forward: "The electricity of this period is not on this invoice. It may follow on a later one.",
@@ -105,7 +105,7 @@ const de: Words = {
   reason: "Grund: {reason}",
   setOff: "Der Betrag wird mit dieser Rechnung verrechnet. Zu viel Gezahltes wird erstattet.",
   rounding:
-    "Zum Schutz Ihrer Privatsphäre erfahren wir nur Summen, auf 1 kWh und 0,01 {currency} genau, und nie, wann Sie Strom verbraucht haben. Preise je kWh sind Durchschnittswerte einschließlich Entgelten.",
+    "Zum Schutz Ihrer Privatsphäre beruht diese Rechnung nur auf Summen, jeweils auf 1 kWh oder 0,01 {currency} genau. Preise je kWh sind Durchschnittswerte einschließlich Entgelten.",
   negative: "Ein negativer Betrag für Strom entsteht in Zeiten mit negativen Preisen.",
   estimated: "Intervalle mit geschätztem Messwert: {count}.",
   forward: "Der Strom dieses Zeitraums ist in dieser Rechnung nicht enthalten. Er kann später abgerechnet werden.",
@@ -163,7 +163,7 @@ const fr: Words = {
   reason: "Motif : {reason}",
   setOff: "Ce montant est imputé sur cette facture. Tout trop-perçu est remboursé.",
   rounding:
-    "Pour protéger votre vie privée, nous ne connaissons que des totaux, à 1 kWh et 0,01 {currency} près, et jamais le moment de votre consommation. Les prix au kWh sont des moyennes, frais compris.",
+    "Pour protéger votre vie privée, cette facture ne repose que sur des totaux, chacun à 1 kWh ou 0,01 {currency} près. Les prix au kWh sont des moyennes, frais compris.",
   negative: "Un montant négatif pour l’électricité provient de périodes à prix négatifs.",
   estimated: "Intervalles dont le relevé est estimé : {count}.",
   forward: "L’électricité de cette période ne figure pas sur cette facture. Elle pourra être facturée plus tard.",
@@ -221,8 +221,8 @@ const nl: Words = {
   reason: "Reden: {reason}",
   setOff: "Dit bedrag wordt met die factuur verrekend. Wat te veel is betaald, wordt terugbetaald.",
   rounding:
-    "Voor uw privacy kennen wij alleen totalen, op 1 kWh en 0,01 {currency} nauwkeurig, en nooit wanneer u stroom gebruikte. Prijzen per kWh zijn gemiddelden, inclusief toeslagen.",
-  negative: "Een negatief bedrag voor stroom komt door uren met negatieve prijzen.",
+    "Voor uw privacy berust deze factuur alleen op totalen, elk op 1 kWh of 0,01 {currency} nauwkeurig. Prijzen per kWh zijn gemiddelden, inclusief toeslagen.",
+  negative: "Een negatief bedrag voor stroom komt door momenten met negatieve prijzen.",
   estimated: "Intervallen met een geschatte meetwaarde: {count}.",
   forward: "De stroom van deze periode staat niet op deze factuur. Die kan op een latere volgen.",
   in: "Deze factuur bevat stroom uit eerdere perioden die nog niet was gefactureerd.",
