@@ -56,6 +56,43 @@ test("a supplier's second sums for a slot change nothing", async () => {
   expect(amounts((await finish(simulation))[0])).toEqual(amounts(clearPeriods(data, PRO_RATA)[0]));
 });
 
+test("a slot whose readings are all in waits for no deadline", async () => {
+  const simulation = await startWithGaps(smallMarket(2), PRO_RATA);
+  await simulation.playSlot();
+  expect(countedIn(simulation)).toHaveLength(6);
+  expect(simulation.nowMs).toBeLessThan(simulation.calendar.sharesDeadlineMs(FIRST_SLOT));
+});
+
+test.each([
+  ["the keys have been asked for", false],
+  ["the bulletin is out", true],
+])("sums that come once %s change nothing", async (_, isPublished) => {
+  const data = smallMarket(2);
+  data.households[1].supplier = "amber";
+  const simulation = await startWithGaps(data, PRO_RATA);
+  const [{ endpoint }, { authority }] = [simulation.suppliers[1], simulation];
+  let [sums, sendKeys] = [];
+  rewriteSends(endpoint, "sums", (frame, { slot, part }) =>
+    slot === FIRST_SLOT && !part ? void (sums = frame) : frame,
+  );
+  rewriteSends(authority.endpoint, "totals-key", (keys, { slot }) => {
+    if (sendKeys) return keys;
+    sendKeys = () => authority.endpoint.send("market", "totals-key", slot, keys);
+  });
+  await simulation.playSlot();
+  if (isPublished) sendKeys();
+  await simulation.settle();
+  endpoint.send("market", "sums", FIRST_SLOT, sums, 1);
+  await simulation.settle();
+  sendKeys();
+  const [period] = await finish(simulation);
+
+  const [expected] = clearPeriods(data, PRO_RATA, { late: (h, s) => s === 0 && [3, 5].includes(h) });
+  expect(period).toMatchObject({ bills: expected.bills, suppliers: expected.suppliers, incidents: [] });
+  expect(period.settlement).toMatchObject({ absences: 2, withheldSlots: 0 });
+  expect(endpoint.outbox.size).toBe(0);
+});
+
 test("the authority refuses totals over exactly half of the meters", async () => {
   const half = (endpoint) => rewriteSends(endpoint, "totals-key-request", () => IdSet.of([1, 2, 3]));
   const simulation = await startCorrupted(smallMarket(2), PRO_RATA, { market: half });
@@ -137,4 +174,25 @@ test("the audit has no key once a summed household's pads are lost", () => {
   const keyWith = (pads) => sumsKey(proRata.auditBySums, bulletins, [{ household: 1 }], { reader: () => () => pads });
   expect(keyWith({ importWh: 1n, exportWh: 3n, bidWh: 0n })).toBe(5000n);
   expect(keyWith(undefined)).toBeNull();
+});
+
+test("unbilled slots in which nothing was shared excuse no false report of capital", async () => {
+  const data = smallMarket(2);
+  for (const { slots } of data.households) for (const slot of slots) slot.exportWh = 0;
+  const simulation = await startWithGaps(data, { ...PRO_RATA, billed: "local" });
+  rewriteSends(simulation.suppliers[0].endpoint, "capital", (report) => ({ ...report, capital: report.capital + 1n }));
+  const [period] = await finish(simulation);
+  expect(period.settlement.unbilledSlots).toBe(12);
+  expect(incidentsOf(period)).toEqual(["capital-mismatch supplier-1"]);
+});
+
+test("the authority gives no keys to the totals of a slot that has not ended", async () => {
+  const simulation = await startWithGaps(smallMarket(2), PRO_RATA);
+  const answers = [];
+  rewriteSends(simulation.authority.endpoint, "totals-key", (keys) => void answers.push(keys));
+  simulation.operator.endpoint.send("authority", "totals-key-request", FIRST_SLOT, IdSet.range(1, 7));
+  await simulation.settle();
+  expect(answers).toEqual([]);
+  await simulation.playSlot();
+  expect(answers).not.toEqual([]);
 });

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { rewriteSends } from "../../hil-sim/cheats/rewrite.js";
 import { passedEveryCheck } from "../../hil-sim/core/results.js";
+import { linesAgree, NO_LINES } from "../../shared/billing/lines.js";
 import { finish, smallMarket, startMarket, clearBills } from "../support/markets.js";
 import { clearPeriods, total, units } from "./clear.js";
 import { PRO_RATA, PROPORTIONAL, startCorrupted } from "./markets.js";
@@ -114,4 +115,13 @@ test("a home rejects a line that is two units off or no whole unit, and an amoun
     await startCorrupted(data, itemised(PRO_RATA), { "supplier-1": falsify, "supplier-2": falsify }),
   );
   expect(period.bills.filter(({ accepted }) => accepted).map(({ household }) => household)).toEqual(["h9"]);
+});
+
+test("a line that is a whole number of units must be billed as just that", () => {
+  const own = { ...NO_LINES, importCost: 7n * CENT };
+  expect([6n, 7n, 8n].map((cents) => linesAgree({ ...own, importCost: cents * CENT }, own))).toEqual([
+    false,
+    true,
+    false,
+  ]);
 });
