@@ -196,3 +196,15 @@ test("the authority gives no keys to the totals of a slot that has not ended", a
   await simulation.playSlot();
   expect(answers).not.toEqual([]);
 });
+
+test.each([
+  ["a household that has no pads", /no pads/, (counted) => counted.union(IdSet.of([99]))],
+  ["a slot that the store before a restore may have answered for", /restore/, undefined],
+])("the authority refuses totals over %s", async (_, reason, change) => {
+  const simulation = await startWithGaps(smallMarket(2), PRO_RATA);
+  if (change) rewriteSends(simulation.operator.endpoint, "totals-key-request", change);
+  else simulation.authority.endpoint.step(() => simulation.authority.fence.raise(FIRST_SLOT + 1, FIRST_SLOT, []));
+  await simulation.playSlot();
+  expect(simulation.operator.incidents()).toMatchObject([{ kind: "refused", detail: expect.stringMatching(reason) }]);
+  expect(countedIn(simulation)).toEqual([]);
+});
