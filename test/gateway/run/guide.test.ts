@@ -72,6 +72,7 @@ testWith(
     expect(keys.log + books.log).not.toMatch(/whoever owns this host|without TLS/);
 
     const kill = (victims) => Promise.all(victims.map((victim) => victim.stop("SIGKILL").then(victim.start)));
+    await market.knownTo("market", "grid", "supplier-1");
     market.beginSlot(0);
     await Promise.all(meters.map((meter) => meter.says(": reading")));
     // A gateway dies as a slot ends and frames are under way; the meters die within a slot.
@@ -86,6 +87,7 @@ testWith(
     expect(run(bookkeeper, steps[6])).toMatch(/audit: passed[^]*5 Mill Lane[^]*Balanced[^]*Mill Lane Energy +passed/);
     const [{ bills }] = JSON.parse(await hushmeter(bookkeeper, "bills", "--json")).periods;
     expect(bills.map(({ amount }) => amount)).toEqual(proRataBills(market.data).map((bill) => formatMoney(bill)));
+    expect(bills.map(({ status }) => status)).toEqual(meters.map(() => "meter-only"));
     await keys.says('"backed up"');
   },
   600_000,

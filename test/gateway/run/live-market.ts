@@ -123,6 +123,12 @@ export class LiveMarket {
     });
   }
 
+  /** The roster is sent again until a role that started late has it, which the moved clock would leave no time for. */
+  knownTo(...roles) {
+    const { length } = this.data.households;
+    return this.hurry(() => roles.forEach((role) => expect(this.count(role, "members")).toBe(length)));
+  }
+
   published(slots) {
     return this.hurry(() => expect(this.count("market", "facts")).toBe(slots));
   }
