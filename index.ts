@@ -4,6 +4,7 @@ export * as epibs from "./shared/billing/epibs.js";
 export * as fhipe from "./shared/crypto/fhipe/scheme.js";
 export { addCommitments, commit, opens } from "./shared/crypto/pedersen.js";
 export type { Amounts, Quantities, Tariff } from "./shared/billing/amounts.js";
+export type { Order } from "./shared/billing/auction.js";
 export { formatMoney, type Fees, type Prices } from "./shared/billing/money.js";
 
 export { Home, type HomeContext } from "./device/home/home.js";

@@ -1,9 +1,11 @@
+import type { Order } from "../../shared/billing/auction.js";
 import { ruleFor } from "../../shared/billing/rules/select.js";
 import { equalBytes } from "../../shared/util/bytes.js";
 import type { EncryptBid } from "../../shared/crypto/comparison.js";
 import type { FieldVector } from "../../shared/crypto/field.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
 import { homeAddress, MARKET, meterAddress, supplierAddress } from "../../shared/market/address.js";
+import { isAuctionNews, readAuctionNews } from "../../shared/frames/auction-news.js";
 import { Endpoint, storedIf, type Handlers, type Outcome } from "../../shared/frames/endpoint.js";
 import { parseFrame } from "../../shared/frames/envelope.js";
 import type { RoleEvent } from "../../shared/frames/events.js";
@@ -14,13 +16,14 @@ import { IdSet } from "../../shared/util/id-set.js";
 import type { Clock, Link } from "../../shared/links/link.js";
 import { Calendar } from "../../shared/market/calendar.js";
 import type { MarketInfo } from "../../shared/market/info.js";
-import { hasBids } from "../../shared/market/settings.js";
+import { hasAuction, hasBids } from "../../shared/market/settings.js";
 import { homeSince } from "../../shared/market/member.js";
 import { encodeDeviation } from "../../shared/sharing/deviation.js";
 import type { StateFiles } from "../../shared/util/state-files.js";
 import { bidBlinding } from "./bid-blinding.js";
 import { BillChecker } from "./bill-checker.js";
 import { addGrant, addSideTags, grantFor, meterKeyFor } from "./grants.js";
+import { Orders, type OrderRefusal } from "./orders.js";
 import { bidBody, sharesForServers } from "./outgoing.js";
 import { publishedFor } from "./own-bill.js";
 import { HomeState, type BillRecord, type SlotRecord } from "./state.js";
@@ -50,6 +53,7 @@ export class Home {
   private readonly state: HomeState;
   private readonly calendar: Calendar;
   private readonly checker: BillChecker;
+  private readonly orders: Orders;
   /** Receipts and bulletins can be had again, so they wait for the next save instead of wearing the card. */
   private mustSave = false;
   private askedMs = -Infinity;
@@ -79,8 +83,21 @@ export class Home {
       advance: () => this.advance(),
       refused: ({ from, slot }, { kind, message }) =>
         context.report?.({ type: "incident", incident: { kind, party: from, slot, detail: message } }),
-      publication: (frame) => this.takeBulletin(frame),
+      publication: (frame) => (isAuctionNews(frame) ? this.takeAuctionNews(frame) : this.takeBulletin(frame)),
       report: (event) => context.report?.(event),
+    });
+    this.orders = new Orders({
+      household,
+      settings: market.settings,
+      calendar: this.calendar,
+      clock: context.clock,
+      state: this.state,
+      endpoint: this.endpoint,
+      save: (record) => {
+        this.changed();
+        this.state.setSlot(record);
+      },
+      bid: (record, bidWh) => void this.sendBid(record, bidWh),
     });
     this.checker = new BillChecker({
       market,
@@ -97,6 +114,11 @@ export class Home {
 
   get busy(): boolean {
     return this.endpoint.busy;
+  }
+
+  /** Whether an order still waits for the market's call or outcome. */
+  get awaitsAuction(): boolean {
+    return this.orders.waiting().length > 0;
   }
 
   /** Call it every few seconds. */
@@ -117,19 +139,32 @@ export class Home {
     return this.state.ledger.bills;
   }
 
-  /** Sends the market an accepted bid for a coming slot: positive to sell, negative to buy. */
+  /**
+   * Under the auction, takes a slot's one order. It is sealed and sent at the market's call, and the home bids by itself
+   * on the outcome. Give one for every slot, of zero if need be.
+   */
+  order(slot: number, order: Order): "placed" | OrderRefusal {
+    return this.orders.place(slot, order);
+  }
+
+  /** Sends the market an accepted bid for a coming slot: positive to sell, negative to buy. Not under the auction. */
   bid(slot: number, bidWh: number): "placed" | BidRefusal {
-    const { market, clock, encryptBid } = this.context;
+    const { market, clock } = this.context;
     const { limitWh } = market.settings;
     const grant = grantFor(this.state.ledger, slot);
-    if (!hasBids(market.settings)) return "no-bids";
+    if (!hasBids(market.settings) || hasAuction(market.settings)) return "no-bids";
     if (!Number.isInteger(bidWh) || Math.abs(bidWh) > limitWh) return "out-of-range";
     const known = this.state.slot(slot);
     if (known && known.bidWh !== null) return "already-bid";
     if (known || clock() >= this.calendar.startMs(slot) || slot < this.state.ledger.forgottenUntil) return "slot-begun";
     if (!grant || this.hasLeft(slot)) return "no-grant";
+    return this.sendBid(this.recordOf(slot, grant), bidWh);
+  }
 
-    const record: SlotRecord = { ...this.recordOf(slot, grant), bidWh: bidWh || 0, marketBound: true };
+  private sendBid(unbid: SlotRecord, bidWh: number): "placed" | "no-grant" {
+    const { market, encryptBid } = this.context;
+    const { slot } = unbid;
+    const record: SlotRecord = { ...unbid, bidWh: bidWh || 0, marketBound: true };
     const blinding = bidBlinding(this.context.secretKey, market.id, record);
     const bid = bidBody(this.state.ledger, { slot, bidWh, blinding }, market.settings, encryptBid);
     if (!bid) return "no-grant";
@@ -162,6 +197,10 @@ export class Home {
         this.takeBulletin(frame);
         return "answered";
       },
+      auction: (_, frame) => {
+        this.takeAuctionNews(frame);
+        return "answered";
+      },
       bill: (header, bill) => {
         const outcome = this.checker.take(header, bill);
         if (outcome === "stored") this.askedMs = -Infinity;
@@ -172,6 +211,7 @@ export class Home {
   }
 
   private advance(): void {
+    this.orders.advance();
     this.checker.advance();
     this.askForBulletins();
   }
@@ -193,6 +233,12 @@ export class Home {
     return "stored";
   }
 
+  private takeAuctionNews(frame: Uint8Array): void {
+    const news = readAuctionNews(this.context.market, frame);
+    if (news) this.orders.take(news);
+    else this.context.report?.({ type: "dropped", reason: "forged", from: MARKET });
+  }
+
   private takeBulletin(frame: Uint8Array): void {
     const { market, household } = this.context;
     const bulletin = readBulletin(market, (slot) => this.calendar.periodOf(slot).firstSlot, frame);
@@ -200,6 +246,11 @@ export class Home {
     const { zone, forgottenUntil } = this.state.ledger;
     const grant = grantFor(this.state.ledger, bulletin.slot);
     if (!grant || zone === null || bulletin.slot < forgottenUntil || this.state.slot(bulletin.slot)?.published) return;
+    if (this.orders.isContradictedBy(bulletin)) {
+      const detail = "the bulletin does not use the auction's outcome that this home bid on";
+      const incident = { kind: "bulletins-differ", party: MARKET, slot: bulletin.slot, detail } as const;
+      this.context.report?.({ type: "incident", incident });
+    }
     const published = publishedFor(bulletin, household, zone, market.settings);
     this.state.setSlot({ ...this.recordOf(bulletin.slot, grant), published });
   }
@@ -235,7 +286,7 @@ export class Home {
     this.endpoint.discard(({ bytes }) => {
       const { kind, slot } = parseFrame(nodePrimitives, bytes)!.header;
       const stale = this.context.clock() > this.calendar.serversDeadlineMs(slot) + STALE_AFTER_MS;
-      return stale && ["bid", "shares"].includes(kind);
+      return stale && ["order", "bid", "shares"].includes(kind);
     });
   }
 

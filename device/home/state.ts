@@ -21,12 +21,23 @@ const tariffSchema = z.object({
   proRata: z.object({ boughtPermille: ring, soldPermille: ring, localFee: ring, billed: z.enum(BILLED) }).optional(),
 });
 
+const orderSchema = z.object({
+  quantityWh: z.int(),
+  limitPrice: ring.optional(),
+  /** The prices of the market's call, once the order has gone to the servers. */
+  sealedAt: z.object({ feedIn: ring, retail: ring }).nullable(),
+  /** Null until the market's outcome comes. `price` is null if nothing was traded. */
+  result: z.object({ counted: z.boolean(), acceptedWh: z.int(), price: ring.nullable() }).nullable(),
+});
+
 const slotSchema = z.object({
   slot: count,
   supplier: count,
   bidWh: z.int().nullable(),
   /** Whether the bid's blinding was derived with the market's id, which those of a version 1 state were not. */
   marketBound: z.literal(true).optional(),
+  /** Only under the auction. */
+  order: orderSchema.optional(),
   reading: ownReadingSchema.nullable(),
   /** What the slot's bulletin says about this home. */
   published: z.object({ tariff: tariffSchema, bidTaken: z.boolean(), present: z.boolean() }).nullable(),
@@ -83,6 +94,7 @@ const mainSchema = z.object({
 const archiveSchema = z.array(bytes());
 
 export type SlotRecord = Readonly<z.output<typeof slotSchema>>;
+export type OrderRecord = z.output<typeof orderSchema>;
 export type BillRecord = z.output<typeof billRecordSchema>;
 export type Ledger = z.output<typeof ledgerSchema>;
 

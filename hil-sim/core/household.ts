@@ -7,6 +7,7 @@ import { AUTHORITY, homeAddress, meterAddress, type Address } from "../../shared
 import type { RoleEvent } from "../../shared/frames/events.js";
 import type { Clock, Link } from "../../shared/links/link.js";
 import type { MarketInfo } from "../../shared/market/info.js";
+import { hasAuction } from "../../shared/market/settings.js";
 import type { StateFiles } from "../../shared/util/state-files.js";
 import type { OutsideMeter } from "./hooks.js";
 import type { HouseholdData } from "./market-data.js";
@@ -100,12 +101,14 @@ export class SimHousehold {
     this.home.tick();
   }
 
-  /** A slot without a reading gets no bid, so the home is absent from it. */
+  /** Bids or, under the auction, orders. A slot without a reading gets neither, so the home is absent from it. */
   bid(index: number): void {
     const slot = this.data.slots[index];
     this.bidIndex = index;
-    if (slot && !this.world.isDown(homeAddress(this.number)))
-      this.home.bid(this.world.market.firstSlot + index, slot.bidWh);
+    if (!slot || this.world.isDown(homeAddress(this.number))) return;
+    const { firstSlot, settings } = this.world.market;
+    if (hasAuction(settings)) this.home.order(firstSlot + index, slot.order ?? { quantityWh: 0 });
+    else this.home.bid(firstSlot + index, slot.bidWh);
   }
 
   /** Runs the registers through one slot, once. */
@@ -130,10 +133,10 @@ export class SimHousehold {
     untilPowerCut(() => this.meter?.observe(reading));
   }
 
-  /** Whether either device still has a frame to deliver. */
+  /** Whether either device still has a frame to deliver, or a bid to come. */
   get sending(): boolean {
     const { unacknowledged = 0, unacknowledgedByHome = 0 } = this.meter?.status() ?? {};
-    return unacknowledged + unacknowledgedByHome + this.home.endpoint.outbox.size > 0;
+    return unacknowledged + unacknowledgedByHome + this.home.endpoint.outbox.size > 0 || this.home.awaitsAuction;
   }
 
   private get meterIsUp(): boolean {

@@ -12,6 +12,7 @@ import { Sealer } from "../../shared/frames/sealer.js";
 import { IdSet } from "../../shared/util/id-set.js";
 import type { Link } from "../../shared/links/link.js";
 import { slotTime } from "../../shared/market/calendar.js";
+import { hasAuction } from "../../shared/market/settings.js";
 import type { Extension } from "./extension.js";
 import type { SimHousehold } from "./household.js";
 import { MaskLog } from "./mask-log.js";
@@ -30,6 +31,7 @@ export type Violations = Record<keyof typeof INVARIANTS, string[]>;
 /** The kinds that bear on a bill, and of which one header names one message. */
 const COUNTED = new Set<string>([
   ...(["bid", "bids", "reading", "own-reading", "shares", "deviation", "totals", "flags", "bulletin"] satisfies Kind[]),
+  ...(["order", "clearing"] satisfies Kind[]),
   ...(["keys", "bill", "verdict", "opening", "statement", "capital"] satisfies Kind[]),
 ]);
 
@@ -169,7 +171,8 @@ export class Invariants implements Extension {
   /** A faulty device can name any slot, and the records here grow with the slot's number. */
   private hasBegunOrIsNext(slot: number): boolean {
     const { market, calendar, nowMs } = this.simulation;
-    return slot >= market.firstSlot && slot <= Math.max(market.firstSlot, calendar.slotAt(nowMs)) + 1;
+    const isCalled = hasAuction(market.settings) && nowMs >= calendar.ordersOpenMs(slot);
+    return slot >= market.firstSlot && (isCalled || slot <= Math.max(market.firstSlot, calendar.slotAt(nowMs)) + 1);
   }
 
   private time(slot: number): string {

@@ -1,3 +1,5 @@
+import { hasAuction } from "../../shared/market/settings.js";
+import { scheduleOrders } from "./auction-clock.js";
 import type { Extension } from "./extension.js";
 import { Invariants } from "./invariants.js";
 import type { MarketData } from "./market-data.js";
@@ -87,13 +89,14 @@ export class Simulation extends SimMarket {
     for (const extension of this.extensions) await extension.attach?.(this);
     await this.startParties();
     await this.passTime(this.nowMs + 1_800_000, () => this.allDelivered());
+    if (hasAuction(this.market.settings)) scheduleOrders(this);
     await this.beginSlot(0);
   }
 
   private async beginSlot(index: number): Promise<void> {
     const startMs = this.calendar.startMs(this.market.firstSlot + index);
     const eveMs = startMs - SHORTEST_STEP_MS;
-    for (const household of this.households) household.bid(index);
+    if (!hasAuction(this.market.settings)) for (const household of this.households) household.bid(index);
     await this.settle();
     await this.passTime(eveMs, () => this.allDelivered());
     while (this.timeline.nextMs < startMs) {

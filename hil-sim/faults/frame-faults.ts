@@ -19,6 +19,8 @@ export interface LinkCondition extends Partial<Record<Fate, number>> {
   delaySeconds: number;
   /** A frame is left alone after this many tries in one slot. */
   tries?: number;
+  /** An auction's later rounds are left alone: it has a hundred or more, and only minutes for them. */
+  auctionRounds?: number;
 }
 
 /** Cuts `party` off from `peer`, or from everyone. */
@@ -73,7 +75,10 @@ export class FrameFaults {
     const meter = [from, to].find((party) => roleOf(party) === "meter");
     const serial = meter !== undefined && bytes.length <= MAX_SERIAL_FRAME_BYTES;
     const dice = diceFor(this.seed, this.turn, label, tries);
-    const [fate, delayMs] = this.chooseFate(arrival, tries, serial, dice);
+    const { calendar, nowMs } = this.simulation;
+    const auctionRound = header?.kind === "round" && nowMs < calendar.startMs(header.slot) ? header.part : 0;
+    const conditions = this.conditions.filter(({ auctionRounds = Infinity }) => auctionRound <= auctionRounds);
+    const [fate, delayMs] = this.chooseFate(conditions, arrival, tries, serial, dice);
     if (fate === "reordered") return this.letNextPass(arrival);
     if (fate) this.counts[fate]++;
     if (fate === "repeated" || fate === "delayed") this.later(delayMs, () => this.deliver(arrival));
@@ -86,13 +91,14 @@ export class FrameFaults {
   }
 
   private chooseFate(
+    conditions: LinkCondition[],
     { from, to }: Arrival,
     tries: number,
     serial: boolean,
     dice: () => number,
   ): [Fate | undefined, number] {
     let roll = dice();
-    for (const condition of this.conditions) {
+    for (const condition of conditions) {
       if (![undefined, from, to].includes(condition.party) || tries > (condition.tries ?? Infinity)) continue;
       for (const fate of FATES) {
         const chance = fate === "bitErrors" && !serial ? 0 : (condition[fate] ?? 0);

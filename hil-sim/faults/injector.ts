@@ -48,8 +48,9 @@ export class FaultInjector implements Extension {
     const { simulation } = this;
     this.frames.beginTurn(index);
     if (this.options.seed === undefined) return;
-    const { outages, ambushes, tears } = healingFaults(this.options.seed, index, simulation);
+    const { outages, auctionOutages, ambushes, tears } = healingFaults(this.options.seed, index, simulation);
     for (const outage of outages) this.plan(outage, true);
+    for (const outage of auctionOutages) this.plan(outage, false);
     for (const ambush of ambushes) this.ambushes.add(ambush);
     for (const { party, fraction, forMs } of tears) {
       // A real meter has had a telegram a moment before, and the simulator otherwise spares it all but one a slot.

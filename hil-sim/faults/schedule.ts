@@ -11,6 +11,7 @@ import {
 } from "../../shared/market/address.js";
 import type { Kind } from "../../shared/frames/messages.js";
 import type { MarketInfo } from "../../shared/market/info.js";
+import { hasAuction } from "../../shared/market/settings.js";
 import { seededRandom, type SeededRandom } from "../input/demo/seeded.js";
 import { SHORTEST_STEP_MS, type Simulation } from "../core/simulation.js";
 import { diceFor } from "./dice.js";
@@ -34,6 +35,8 @@ export interface Ambush {
 
 export interface TurnFaults {
   outages: Outage[];
+  /** These lie far ahead, so no slot waits for them. */
+  auctionOutages: Outage[];
   ambushes: Ambush[];
   tears: { party: Address; fraction: number; forMs: number }[];
 }
@@ -41,6 +44,7 @@ export interface TurnFaults {
 const FAULTS_PER_SLOT = 2;
 const CRASHES_PER_CLOSING = 3;
 const ROUNDS_TO_HIT = 6;
+const AUCTION_ROUNDS_TO_HIT = 16;
 const KINDS = ["partition", "broker", "crash", "after-commit", "in-rounds", "power-cut", "torn-write"] as const;
 
 /** A thirtieth of a slot, a tenth of the wait for shares, and well within the two minutes that a meter bridges exactly. */
@@ -51,7 +55,12 @@ export function healingLinks(seed: number, market: MarketInfo): LinkCondition {
   const dice = diceFor(seed, "links");
   // Only a meter's frames cross a serial line, so they are hit more often.
   const chances = FATES.map((fate) => [fate, (0.005 + 0.025 * dice()) * (fate === "bitErrors" ? 3 : 1)]);
-  return { ...Object.fromEntries(chances), delaySeconds: longestMs(market) / 2000, tries: 2 };
+  return {
+    ...Object.fromEntries(chances),
+    delaySeconds: longestMs(market) / 2000,
+    tries: 2,
+    auctionRounds: AUCTION_ROUNDS_TO_HIT,
+  };
 }
 
 /** The faults from the start of the data's slot `index`, which is when the slot before it is billed. */
@@ -63,11 +72,12 @@ export function healingFaults(seed: number, index: number, simulation: Simulatio
   if (index > 0 && simulation.calendar.startsPeriod(simulation.market.firstSlot + index)) {
     for (let i = 0; i < CRASHES_PER_CLOSING; i++) turn.addClosingCrash();
   }
+  if (hasAuction(simulation.market.settings)) turn.addAuctionCrash();
   return turn.faults;
 }
 
 class Turn {
-  readonly faults: TurnFaults = { outages: [], ambushes: [], tears: [] };
+  readonly faults: TurnFaults = { outages: [], auctionOutages: [], ambushes: [], tears: [] };
 
   constructor(
     private readonly random: SeededRandom,
@@ -130,6 +140,24 @@ class Turn {
       [GRID, this.pick<Kind>(["capital", "audit"])],
     ]);
     this.ambush(party, kind, calendar.periodOf(market.firstSlot + this.index - 1).firstSlot, true);
+  }
+
+  /** In the first auction that has not been called yet. */
+  addAuctionCrash(): void {
+    const { home, server } = this.someParties();
+    const { market, calendar, nowMs } = this.simulation;
+    let slot = market.firstSlot + this.index;
+    while (calendar.ordersOpenMs(slot) <= nowMs) slot++;
+    const [party, kind] = this.pick<[Address, Kind]>([
+      [server, this.pick<Kind>(["auction", "order"])],
+      [server, "round"],
+      [MARKET, this.pick<Kind>(["clearing", "bid"])],
+    ]);
+    this.ambush(party, kind, slot, false);
+    const atMs =
+      calendar.ordersOpenMs(slot) - calendar.startMs(market.firstSlot) + this.duration(0.5) - SHORTEST_STEP_MS;
+    const isInRun = slot < market.firstSlot + this.simulation.data.prices.length;
+    if (isInRun) this.faults.auctionOutages.push({ fault: "crash", party: home, atMs, forMs: this.duration() });
   }
 
   private ambush(party: Address, kind: Kind, slot: number, closing: boolean): void {

@@ -30,6 +30,8 @@ export interface Clearing {
 
 export const hasLevels = ({ feedIn, retail }: PriceRange): boolean => retail >= feedIn;
 
+export const isSameRange = (a: PriceRange, b: PriceRange): boolean => a.feedIn === b.feedIn && a.retail === b.retail;
+
 export const levelPrice = ({ feedIn, retail }: PriceRange, level: number): bigint =>
   feedIn + ((retail - feedIn) * BigInt(level)) / BigInt(TOP_LEVEL);
 

@@ -18,7 +18,7 @@ const from = <Body extends z.ZodType>(senders: RoleName[], body: Body): { sender
   body,
 });
 
-export const JOB_KINDS = ["slot", "check", "audit"] as const;
+export const JOB_KINDS = ["slot", "check", "audit", "auction", "bids"] as const;
 export const MAX_BULLETINS_PER_REQUEST = 256;
 const MAX_CIPHERTEXT_BYTES = 32 * 1024;
 const MAX_SHARE_BYTES = 4096;
@@ -92,6 +92,22 @@ export const messages = {
   "time-request": from(["meter"], bytes(16)),
   time: from(["authority"], z.tuple([bytes(16), count])),
   refusal: from(["authority", "market", "grid", "server", "supplier"], z.object({ kind: text, reason: text })),
+
+  /** The market's signed call for a slot's orders, or its outcome. */
+  auction: from(["market"], bytes()),
+  "auction-request": from(["home"], z.null()),
+  /** With the prices that its level stands for. */
+  order: from(["home"], z.object({ feedIn: ring, retail: ring, share: upTo(MAX_SHARE_BYTES) })),
+  /** A server's signed result. Null, here and in the next, if it has given up. */
+  clearing: from(["server"], bytes().nullable()),
+  /** A share, from the attempt in `part`, of each customer's weighted sum of accepted bids and pads. */
+  "cleared-bids": from(["server"], bytes().nullable()),
+  /** A share of the sums of the pads alone, for the customers of the supplier in `part`. */
+  "cleared-bid-pads": from(["server"], z.object({ attempt: count, seed: bytes(32), share: bytes() })),
+  "cleared-bid-check": from(["supplier"], z.array(z.object({ household: count, key: bytes(32) }))),
+  /** The households whose bids do not fit, or null if the servers' shares prove nothing. */
+  "cleared-bid-result": from(["authority"], idSet.nullable()),
+  "cleared-bids-done": from(["supplier"], z.null()),
 
   bid: from(["home"], forwardedBidSchema.extend({ maskedBid: ring, roleTag: bytes(SIDE_TAG_BYTES) })),
   bids: from(["market"], z.array(forwardedBidSchema.extend({ household: count }))),

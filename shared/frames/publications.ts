@@ -1,10 +1,11 @@
 // The signed figures of a market.
 import { z } from "zod";
+import { clearedPrice, hasLevels, isSameRange, TOP_LEVEL, WHOLE_FILL } from "../billing/auction.js";
 import { arePrices, magnitude } from "../billing/money.js";
 import { marketTotals, type MeterTotals } from "../billing/totals.js";
 import { equalBytes } from "../util/bytes.js";
 import type { MarketInfo } from "../market/info.js";
-import { hasBids, MAX_HOUSEHOLDS, type MarketSettings } from "../market/settings.js";
+import { hasAuction, hasBids, MAX_HOUSEHOLDS, type MarketSettings } from "../market/settings.js";
 import { GRID, MARKET, SERVERS, type Address } from "../market/address.js";
 import { signFrame, verifyFrame } from "./signed.js";
 import { bytes, count, idSet, pack, ring, text, unpack } from "../encoding/wire.js";
@@ -25,6 +26,23 @@ const totalsSchema = z.object({
   flagged: z.object({ homes: count, deviationWh: ring.nullable() }).optional(),
 });
 
+export const callSchema = z.object({ feedIn: ring, retail: ring, households: idSet });
+
+const clearingSchema = z.object({
+  attempt: count,
+  feedIn: ring,
+  retail: ring,
+  /** The households whose orders were in the auction, those of zero included. */
+  counted: idSet,
+  /** Left out because their shares were malformed, disagreed or failed screening. */
+  rejected: idSet,
+  /** Null if nothing is traded. */
+  clearing: z.object({ sellLevel: count, buyLevel: count, sellFill: count, buyFill: count }).nullable(),
+});
+
+/** One signed frame from each server. */
+const fromAllServers = z.array(bytes()).length(3);
+
 const marketFigures = {
   prices: pricesSchema,
   members: count,
@@ -43,6 +61,8 @@ export const bulletinSchema = z.object({
   ...marketFigures,
   fees: feesSchema,
   totals: totalsSchema.nullable(),
+  /** Only for a slot whose auction had a result in time. If it traded, `prices.trading` is the cleared price. */
+  auction: clearingSchema.optional(),
 });
 
 export const auditSchema = z.enum(["passed", "mismatch", "missing-statements", "aborted", "no-report", "unchecked"]);
@@ -74,6 +94,8 @@ export const settlementSchema = z.object({
     unbilledSlots: count,
     lateSlots: count,
     waivedSlots: count,
+    /** Under the auction: orders in one that traded, whose home then placed no bid. They show in `unmatched`. */
+    ordersWithoutBid: count.optional(),
   }),
 });
 
@@ -81,7 +103,16 @@ const publications = {
   fees: feesSchema,
   totals: totalsSchema,
   /** The market's last word on a slot. It carries the grid operator's and the servers' own signed frames. */
-  bulletin: z.object({ ...marketFigures, fees: bytes(), totals: z.array(bytes()).length(3).nullable() }),
+  bulletin: z.object({
+    ...marketFigures,
+    fees: bytes(),
+    totals: fromAllServers.nullable(),
+    auction: fromAllServers.optional(),
+  }),
+  /** The market's call for a slot's orders, each server's result, and the market's word on whether that counts. */
+  call: callSchema,
+  clearing: clearingSchema,
+  outcome: fromAllServers.nullable(),
   settlement: settlementSchema,
   /** A server's word that it cannot give this supplier its share of the slot's flags. */
   waiver: z.object({ supplier: count }),
@@ -96,6 +127,7 @@ const IN_RANGE: { [Kind in PublicationKind]?: (body: Published<Kind>, settings: 
     arePrices(prices.trading, prices.feedIn, prices.retail) &&
     Math.max(members, bidders.size) <= MAX_HOUSEHOLDS &&
     (!metered || (!hasBids(settings) && metered.counted.size <= members && arePossibleReadings(metered, settings))),
+  call: (call) => arePrices(call.feedIn, call.retail) && hasLevels(call) && call.households.size <= MAX_HOUSEHOLDS,
   sums: ({ counted }) => counted.size <= MAX_HOUSEHOLDS,
 };
 
@@ -116,6 +148,20 @@ function arePossibleTotals(totals: Published<"totals">, { limitWh }: MarketSetti
   const addsUp = derived.deviationWh === deviationWh && derived.liableWh === liableWh;
   return present.size + rejected.size <= MAX_HOUSEHOLDS && zones.every(fits) && addsUp && flaggedFit;
 }
+
+function isPossibleClearing(result: Published<"clearing">, settings: MarketSettings): boolean {
+  const { counted, rejected, clearing } = result;
+  if (!hasAuction(settings) || !arePrices(result.feedIn, result.retail) || !hasLevels(result)) return false;
+  if (counted.size + rejected.size > MAX_HOUSEHOLDS) return false;
+  if (!clearing) return true;
+  const { sellLevel, buyLevel, sellFill, buyFill } = clearing;
+  const areLevels = sellLevel <= buyLevel && buyLevel <= TOP_LEVEL;
+  return counted.size >= settings.minCrowd && areLevels && Math.max(sellFill, buyFill) === WHOLE_FILL;
+}
+
+/** The orders in an auction that traded, whose home placed no bid. Nobody can tell which of them were accepted. */
+export const ordersWithoutBid = ({ auction, bidders }: Pick<Bulletin, "auction" | "bidders">): number =>
+  auction?.clearing ? auction.counted.without(bidders).size : 0;
 
 /** Whether that many bids within the limit can come to this sum. */
 export const isBidSum = (sumWh: bigint, bidders: number, { limitWh }: MarketSettings): boolean =>
@@ -151,16 +197,50 @@ export function readPublication<Kind extends PublicationKind>(
   return { slot: signed.header.slot, body, payload: signed.payload };
 }
 
-/** The totals, if all three servers signed the very same ones for this slot, and they are in range. */
-export function agreedTotals(market: MarketInfo, slot: number, frames: Uint8Array[]): Published<"totals"> | undefined {
-  const copies = SERVERS.map((server, i) => frames[i] && readPublication(market, server, "totals", frames[i]));
+/** What all three servers signed for this slot, if it is the very same. */
+function agreed<Kind extends "totals" | "clearing">(
+  market: MarketInfo,
+  kind: Kind,
+  slot: number,
+  frames: Uint8Array[],
+): Published<Kind> | undefined {
+  const copies = SERVERS.map((server, i) => frames[i] && readPublication(market, server, kind, frames[i]));
   const first = copies[0];
   const agree = first && copies.every((copy) => copy?.slot === slot && equalBytes(copy.payload, first.payload));
-  return agree && arePossibleTotals(first.body, market.settings) ? first.body : undefined;
+  return agree ? first.body : undefined;
 }
 
-// Many parties in one process get the same bulletin one after another, and its five signatures need checking once.
-const lastRead = new WeakMap<MarketInfo, { frame: Uint8Array; bulletin: Bulletin }>();
+/** The totals, if all three servers signed the very same ones for this slot, and they are in range. */
+export function agreedTotals(market: MarketInfo, slot: number, frames: Uint8Array[]): Published<"totals"> | undefined {
+  const totals = agreed(market, "totals", slot, frames);
+  return totals && arePossibleTotals(totals, market.settings) ? totals : undefined;
+}
+
+/** The same for an auction's result. */
+export function agreedClearing(
+  market: MarketInfo,
+  slot: number,
+  frames: Uint8Array[],
+): Published<"clearing"> | undefined {
+  const result = agreed(market, "clearing", slot, frames);
+  return result && isPossibleClearing(result, market.settings) ? result : undefined;
+}
+
+type ReadOnce<Value> = (market: MarketInfo, frame: Uint8Array, read: () => Value | undefined) => Value | undefined;
+
+/** Many parties in one process get the same publication one after another, and its signatures need checking once. */
+export function rememberLast<Value>(): ReadOnce<Value> {
+  const lastRead = new WeakMap<MarketInfo, { frame: Uint8Array; value: Value }>();
+  return (market, frame, read) => {
+    const last = lastRead.get(market);
+    if (last && Buffer.compare(last.frame, frame) === 0) return last.value;
+    const value = read();
+    if (value) lastRead.set(market, { frame: Uint8Array.from(frame), value });
+    return value;
+  };
+}
+
+const lastBulletin = rememberLast<Bulletin>();
 
 /** Undefined unless each figure in the bulletin is signed by the role that publishes it, and in range. */
 export function readBulletin(
@@ -168,18 +248,27 @@ export function readBulletin(
   periodStart: (slot: number) => number,
   frame: Uint8Array,
 ): Bulletin | undefined {
-  const last = lastRead.get(market);
-  if (last && Buffer.compare(last.frame, frame) === 0) return last.bulletin;
+  return lastBulletin(market, frame, () => checkBulletin(market, periodStart, frame));
+}
 
+function checkBulletin(
+  market: MarketInfo,
+  periodStart: (slot: number) => number,
+  frame: Uint8Array,
+): Bulletin | undefined {
   const signed = readPublication(market, MARKET, "bulletin", frame);
   if (!signed || signed.slot < market.firstSlot) return undefined;
-  const { slot, body } = signed;
+  const { slot } = signed;
+  const { auction: results, ...body } = signed.body;
   const fees = readPublication(market, GRID, "fees", body.fees);
   const totals = body.totals && agreedTotals(market, slot, body.totals);
   if (fees?.slot !== periodStart(slot) || totals === undefined) return undefined;
+  const auction = results && agreedClearing(market, slot, results);
+  if (results && !(auction && areClearedPrices(body.prices, auction))) return undefined;
   // One false masked bid spoils the sum, and must not cost the slot its bulletin.
   const bidSumWh = isBidSum(body.bidSumWh ?? 0n, body.bidders.size, market.settings) ? body.bidSumWh : null;
-  const bulletin = { ...body, slot, bidSumWh, fees: fees.body, totals };
-  lastRead.set(market, { frame: Uint8Array.from(frame), bulletin });
-  return bulletin;
+  return { ...body, slot, bidSumWh, fees: fees.body, totals, ...(auction && { auction }) };
 }
+
+const areClearedPrices = (prices: Bulletin["prices"], result: Published<"clearing">): boolean =>
+  isSameRange(prices, result) && (!result.clearing || prices.trading === clearedPrice(result, result.clearing));

@@ -27,6 +27,12 @@ export function signFrame(secret: Uint8Array, header: Omit<Header, "to" | "part"
   return concatBytes([SIGN1_HEAD, ...[protectedBytes, {}, payload, signature].map(encodeCbor)]);
 }
 
+/** What a publication says that it is, before any signature is checked. */
+export function claimedKind(frame: Uint8Array): string | undefined {
+  const start = splitProtected(frame, SIGN1_HEAD);
+  return start && decodeHeader(nodePrimitives, SIGNED_HEADER_HEAD, start.protectedBytes)?.kind;
+}
+
 /** Undefined unless the role that the header names signed this, for this market. Any but `signer` is not even checked. */
 export function verifyFrame(
   market: Pick<MarketInfo, "id" | "keys">,

@@ -8,6 +8,8 @@ export interface Period {
   endSlot: number;
 }
 
+const DEFAULT_ORDERS_SECONDS = 300;
+const LONGEST_CALL_MS = 1_800_000;
 const LAST_DATE_MS = Date.UTC(9999, 0);
 
 /** A market's slots and billing periods. Slots count from 1970, UTC. */
@@ -25,6 +27,21 @@ export class Calendar {
 
   startMs(slot: number): number {
     return slot * this.slotMs;
+  }
+
+  /** When the market calls for a slot's orders, if it has the prices. */
+  ordersOpenMs(slot: number): number {
+    return this.ordersCloseMs(slot) - Math.min(this.slotMs, LONGEST_CALL_MS);
+  }
+
+  /** When the servers stop waiting for orders. */
+  ordersCloseMs(slot: number): number {
+    return this.startMs(slot) - (this.market.settings.deadlines.ordersSeconds ?? DEFAULT_ORDERS_SECONDS) * 1000;
+  }
+
+  /** When the market stops waiting for the auction's result. The other half of the lead is for the bids. */
+  resultDeadlineMs(slot: number): number {
+    return (this.ordersCloseMs(slot) + this.startMs(slot)) / 2;
   }
 
   /** When the servers stop waiting for homes' shares. */

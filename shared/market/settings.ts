@@ -49,7 +49,7 @@ export const marketSettingsSchema = z
     deadlines: z
       .strictObject({
         /** Under the auction, how long before a slot its orders close; 300 if left out. */
-        ordersSeconds: z.int().min(20).max(86_400).optional(),
+        ordersSeconds: z.int().min(20).max(3600).optional(),
         /** After a slot's end, for homes' shares. */
         sharesSeconds: seconds.default(600),
         /** After that, for the servers to finish; then the slot is billed with nobody charged. */

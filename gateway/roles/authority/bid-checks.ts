@@ -4,6 +4,7 @@ import { range, sum } from "../../../shared/util/collections.js";
 import { bidKeyDigest, deviationOf } from "../../../shared/crypto/bid-check.js";
 import { slotWeight } from "../../../shared/crypto/weights.js";
 import { numberOf } from "../../../shared/market/address.js";
+import { hasAuction } from "../../../shared/market/settings.js";
 import type { Handlers, Outcome } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
 import { Refusal } from "../../../shared/frames/events.js";
@@ -11,6 +12,7 @@ import type { Body } from "../../../shared/frames/messages.js";
 import { bytes, count, wideInteger } from "../../../shared/encoding/wire.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
+import { ClearedBidKeys } from "./cleared-bid-keys.js";
 import { GRANT_LEAD_MS, type PadVault } from "./pad-vault.js";
 import type { RestoreFence } from "./restore-fence.js";
 
@@ -23,6 +25,7 @@ export class BidChecks {
   private readonly seeded: Table<null>;
   private readonly keys: Table<z.output<typeof keySchema>>;
   private readonly results: Table<z.output<typeof resultSchema>>;
+  private readonly cleared: ClearedBidKeys | undefined;
 
   constructor(
     private readonly role: GatewayRole,
@@ -32,13 +35,20 @@ export class BidChecks {
     this.seeded = role.store.table("bid_check_periods", ["supplier", "period"], z.null());
     this.keys = role.store.table("bid_check_keys", ["household", "period"], keySchema);
     this.results = role.store.table("bid_check_results", ["supplier", "period", "household"], resultSchema);
+    if (hasAuction(role.market.settings))
+      this.cleared = new ClearedBidKeys(role, vault, (supplier, period) => this.isEarly(supplier, period));
   }
 
   handlers(): Handlers {
     return {
       "check-request": (header, { seed }) => this.prepare(header, seed),
       "bid-check": (header, offers) => this.answer(header, offers),
+      ...this.cleared?.handlers(),
     };
+  }
+
+  private isEarly(supplier: number, period: number): boolean {
+    return !this.seeded.has([supplier, period]) && period >= this.fence.slotsUntil;
   }
 
   /** At the close, since the pads may be gone by the time that a check has its last reading. */
@@ -51,6 +61,7 @@ export class BidChecks {
     if (this.fence.raised && period.firstSlot < this.fence.slotsUntil + GRANT_LEAD_MS / calendar.slotMs)
       return "stored";
 
+    this.cleared?.prepare(supplier, period, seed);
     const slots = range(period.firstSlot, period.endSlot).map((slot) => ({
       slot,
       weight: slotWeight(seed, slot),
@@ -72,7 +83,7 @@ export class BidChecks {
 
   private answer({ from, slot: period }: Header, offers: Body<"bid-check">): Outcome {
     const supplier = numberOf(from);
-    if (!this.seeded.has([supplier, period]) && period >= this.fence.slotsUntil) return "early";
+    if (this.isEarly(supplier, period)) return "early";
     for (const { household, key } of offers) {
       const earlier = this.results.get([supplier, period, household]);
       if (earlier && !equalBytes(earlier.offered, key))

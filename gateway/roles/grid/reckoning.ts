@@ -2,11 +2,12 @@
 import { magnitude } from "../../../shared/billing/money.js";
 import { ruleFor } from "../../../shared/billing/rules/select.js";
 import type { Incident } from "../../../shared/frames/events.js";
-import type { Bulletin, Settlement } from "../../../shared/frames/publications.js";
+import { ordersWithoutBid, type Bulletin, type Settlement } from "../../../shared/frames/publications.js";
 import { provenWaivers } from "../../../shared/frames/waivers.js";
 import { GRID, supplierAddress } from "../../../shared/market/address.js";
 import type { Period } from "../../../shared/market/calendar.js";
 import type { MarketInfo } from "../../../shared/market/info.js";
+import { hasAuction } from "../../../shared/market/settings.js";
 import { range, sum } from "../../../shared/util/collections.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import { allowanceFor, judgeSettlement, type Arrears } from "./allowance.js";
@@ -64,7 +65,12 @@ export function reckon(
       )
     : { verdict: "unchecked" as const, arrears: undefined };
 
-  const gaps = { ...totalled(bulletins.map(rule.gaps)), ...totalled(lines.map(({ counts }) => counts)) };
+  const gaps = {
+    ...totalled(bulletins.map(rule.gaps)),
+    ...totalled(lines.map(({ counts }) => counts)),
+    ...(hasAuction(market.settings) &&
+      totalled(bulletins.map((bulletin) => ({ ordersWithoutBid: ordersWithoutBid(bulletin) })))),
+  };
   const suppliers = lines.map(({ line }) => line);
   return {
     settlement: {

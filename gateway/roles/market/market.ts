@@ -7,8 +7,9 @@ import { readPublication } from "../../../shared/frames/publications.js";
 import type { Link } from "../../../shared/links/link.js";
 import { AUTHORITY, EVERYONE, GRID, MARKET } from "../../../shared/market/address.js";
 import { revisionOf } from "../../../shared/market/member.js";
-import { hasBids } from "../../../shared/market/settings.js";
+import { hasAuction, hasBids } from "../../../shared/market/settings.js";
 import { GatewayRole, type RoleContext } from "../../runtime/role.js";
+import { Auctions } from "./auctions.js";
 import { BidSlots } from "./bid-slots.js";
 import { MeterSlots } from "./meter-slots.js";
 import type { SlotSource } from "./slot-source.js";
@@ -28,10 +29,15 @@ export class MarketOperator extends GatewayRole {
     : new MeterSlots(this);
   private readonly prices: MarketContext["prices"];
   private readonly link: Link;
+  private readonly auctions: Auctions | undefined;
 
   constructor(context: MarketContext) {
     super(context);
-    this.prices = context.prices;
+    const auctions = hasAuction(this.market.settings)
+      ? new Auctions(this, context.prices, (frame) => this.tellHomes(frame))
+      : undefined;
+    this.auctions = auctions;
+    this.prices = auctions ? (slot) => auctions.prices(slot) : context.prices;
     this.link = context.link;
   }
 
@@ -43,6 +49,7 @@ export class MarketOperator extends GatewayRole {
   protected handlers(): Handlers {
     return {
       ...this.source.handlers(),
+      ...this.auctions?.handlers(),
       fees: (_, frame) => {
         const fees = readPublication(this.market, GRID, "fees", frame);
         if (!fees) throw new Refusal("forged-figures", "the fees are out of range, or not signed by the grid operator");
@@ -59,6 +66,7 @@ export class MarketOperator extends GatewayRole {
   }
 
   protected advance(): void {
+    this.auctions?.advance(this.nextSlot());
     for (let slot = this.nextSlot(); this.clock() >= this.calendar.startMs(slot); slot++) this.begin(slot);
     for (const slot of this.source.openSlots()) {
       this.source.advance?.(slot);
@@ -99,12 +107,17 @@ export class MarketOperator extends GatewayRole {
       prices: this.prices(slot)!,
       fees: this.feesAt(slot)!,
       ...this.source.conclude(slot),
+      ...this.auctions?.conclude(slot),
     });
     this.signedBulletins.put([slot], frame);
     this.bulletins.put([slot], this.checkedBulletin(frame));
     for (const role of Object.keys(this.market.keys))
       if (role !== MARKET) this.endpoint.send(role, "bulletin", slot, frame);
-    // Homes that miss this ask for it again.
+    this.tellHomes(frame);
+  }
+
+  /** Homes that miss it ask for it again. */
+  private tellHomes(frame: Uint8Array): void {
     this.endpoint.afterCommit(() => this.link.send(EVERYONE, frame));
   }
 }

@@ -57,9 +57,8 @@ export async function sumFlagged(
   if (totals.deviationWh !== 0n && count < minCrowd) return undefined;
   const flaggedWh = await productsOver(engine, strayed, homes.deviation, among(liable));
   totals.flagged.deviationWh = await openOne(linear.sumGroups(flaggedWh, [customers.length]));
-  const times = (x: Shared, factor: bigint): Shared => linear.scale(x, field.fromIntegers([factor]));
   return linear.subtract(
-    times(sumsOver(homes.deviation, among(inside)), 1000n),
-    times(flaggedWh, sharePermille(totals)),
+    linear.times(sumsOver(homes.deviation, among(inside)), 1000n),
+    linear.times(flaggedWh, sharePermille(totals)),
   );
 }

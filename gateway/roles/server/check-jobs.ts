@@ -12,7 +12,7 @@ import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import { computeCheck, type DueHousehold, type SavedSlot } from "./closing-computation.js";
 import type { Attempt, JobKey, JobRunner, JobType } from "./jobs.js";
-import type { SavedShares } from "./slot-jobs.js";
+import type { SavedShares } from "./job-tables.js";
 
 const householdsSchema = z.array(z.object({ household: count, slots: idSet }));
 const slotsOf = (households: DueHousehold[]): IdSet =>

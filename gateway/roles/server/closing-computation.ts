@@ -23,6 +23,12 @@ const SLOTS_PER_BATCH = 64;
 
 /** This server's share of Σ weight·deviation and Σ weight·flag, in turn, for each household that is due. */
 export async function computeCheck(engine: Engine, due: DueHousehold[], slots: SavedSlot[]): Promise<Uint8Array> {
+  const [share] = await engine.output([await weightedSums(engine, due, slots)]);
+  return share!;
+}
+
+/** Over saved vectors of two halves: each household's weighted sum of the first half, and then of the second. */
+export async function weightedSums(engine: Engine, due: DueHousehold[], slots: SavedSlot[]): Promise<Shared> {
   const indexOf = new Map(due.map(({ household }, index) => [household, index]));
   let sums: Shared | undefined;
   for (let start = 0; start < slots.length; start += SLOTS_PER_BATCH) {
@@ -49,8 +55,7 @@ export async function computeCheck(engine: Engine, due: DueHousehold[], slots: S
     const batchSums = linear.sumGroups(linear.gather(weighted, order), sizes);
     sums = sums ? linear.add(sums, batchSums) : batchSums;
   }
-  const [share] = await engine.output([sums!]);
-  return share!;
+  return sums!;
 }
 
 /**

@@ -28,8 +28,8 @@ export class ExclusionLog {
 
     if (delivered.size > 0) {
       const absent = missing.without(delivered);
-      const others = absent.size > 0 ? `; absent: ${listed(runsOf(absent))}` : "";
-      incident("homes-excluded", `households left out though their shares came: ${listed(runsOf(delivered))}${others}`);
+      const others = absent.size > 0 ? `; absent: ${listHouseholds(absent)}` : "";
+      incident("homes-excluded", `households left out though their shares came: ${listHouseholds(delivered)}${others}`);
     }
     if (shrunkZones.length > 0) {
       const zones = shrunkZones.map(({ zone, bidders, present }) => `${zone} has ${present} of ${bidders} bidders`);
@@ -37,6 +37,8 @@ export class ExclusionLog {
     }
   }
 }
+
+export const listHouseholds = (households: IdSet): string => listed(runsOf(households));
 
 const runsOf = ({ bounds }: IdSet): string[] =>
   range(0, bounds.length / 2).map((run) => {

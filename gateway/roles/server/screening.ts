@@ -18,6 +18,13 @@ export interface Screened {
   deviation: Shared;
 }
 
+/** For each run of as many elements as there are coins, Σ coin·x·(x - 1), which is zero only if they are all bits. */
+export async function notBits(engine: Engine, x: Shared, coins: field.FieldVector): Promise<Shared> {
+  const scaled = linear.scale(x, coins);
+  const sizes = Array<number>(linear.lengthOf(x) / field.lengthOf(coins)).fill(field.lengthOf(coins));
+  return linear.subtract(await engine.sumsOfProducts(scaled, x, sizes), linear.sumGroups(scaled, sizes));
+}
+
 /**
  * Checks that every element of a home's input is a bit, and that over + under is one too. The deviation is then built
  * from those bits, so it is in range and has the sign that they claim.
@@ -38,16 +45,10 @@ export async function screen(
     );
   const [producer, over, under] = [column(PRODUCER), column(OVER), column(UNDER)];
 
-  // Σ coin·x·(x - 1) over one home's elements is zero only if they are all bits.
   const coins = await engine.coins(width + 1);
-  const notBits = async (x: Shared, factors: field.FieldVector): Promise<Shared> => {
-    const scaled = linear.scale(x, factors);
-    const sizes = each(field.lengthOf(factors));
-    return linear.subtract(await engine.sumsOfProducts(scaled, x, sizes), linear.sumGroups(scaled, sizes));
-  };
   const faults = linear.add(
-    await notBits(values, field.slice(coins, 0, width)),
-    await notBits(linear.add(over, under), field.slice(coins, width, width + 1)),
+    await notBits(engine, values, field.slice(coins, 0, width)),
+    await notBits(engine, linear.add(over, under), field.slice(coins, width, width + 1)),
   );
 
   const weights = field.fromIntegers([...Array<number>(FIRST_MAGNITUDE_BIT).fill(0), ...magnitudeWeights(limitWh)]);

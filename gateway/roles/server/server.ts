@@ -6,14 +6,18 @@ import type { Header } from "../../../shared/frames/envelope.js";
 import { Refusal } from "../../../shared/frames/events.js";
 import type { Body } from "../../../shared/frames/messages.js";
 import type { Bulletin } from "../../../shared/frames/publications.js";
+import { hasAuction } from "../../../shared/market/settings.js";
 import { GatewayRole, type RoleContext } from "../../runtime/role.js";
+import { AuctionJobs } from "./auction/auction-jobs.js";
+import { ClearedBidJobs } from "./auction/cleared-bid-jobs.js";
 import { AuditJobs } from "./audit-jobs.js";
 import { CheckJobs } from "./check-jobs.js";
 import type { EngineProvider } from "./engine/engine.js";
 import { replicatedEngines } from "./engine/replicated.js";
 import { FlagShares } from "./flag-shares.js";
 import { JobRunner } from "./jobs.js";
-import { savedSchema, SlotJobs } from "./slot-jobs.js";
+import { savedSchema } from "./job-tables.js";
+import { SlotJobs } from "./slot-jobs.js";
 import { TradedJobs } from "./traded-jobs.js";
 
 export interface ServerContext extends RoleContext {
@@ -28,6 +32,8 @@ export class Server extends GatewayRole {
   private readonly checks: CheckJobs;
   private readonly audits: AuditJobs | TradedJobs;
   private readonly flagShares: FlagShares;
+  private readonly auctions: AuctionJobs;
+  private readonly clearedBids: ClearedBidJobs;
 
   constructor(context: ServerContext) {
     const engines = context.engines ?? (context.market.settings.servers === "honest-majority" && replicatedEngines);
@@ -36,7 +42,10 @@ export class Server extends GatewayRole {
     this.runner = new JobRunner(
       this,
       engines,
-      (kind) => ({ slot: this.slots, check: this.checks, audit: this.audits })[kind],
+      (kind) =>
+        ({ slot: this.slots, check: this.checks, audit: this.audits, auction: this.auctions, bids: this.clearedBids })[
+          kind
+        ],
     );
     const saved = this.store.table("saved_shares", ["supplier", "slot", "attempt"], savedSchema);
     this.flagShares = new FlagShares(
@@ -47,6 +56,9 @@ export class Server extends GatewayRole {
     );
     this.slots = new SlotJobs(this, this.runner, saved, this.flagShares);
     this.checks = new CheckJobs(this, this.runner, saved);
+    const accepted = this.store.table("accepted_bid_shares", ["supplier", "slot", "attempt"], savedSchema);
+    this.auctions = new AuctionJobs(this, this.runner, accepted);
+    this.clearedBids = new ClearedBidJobs(this, this.runner, accepted);
     const { auditBySums } = ruleFor(this.market.settings);
     this.audits = auditBySums ? new TradedJobs(this, this.runner, auditBySums) : new AuditJobs(this, this.runner);
   }
@@ -63,6 +75,7 @@ export class Server extends GatewayRole {
   protected handlers(): Handlers {
     return {
       ...this.slots.handlers(),
+      ...(hasAuction(this.market.settings) && { ...this.auctions.handlers(), ...this.clearedBids.handlers() }),
       round: (header, message) => this.runner.takeRound(header, message),
       "flags-request": (header) => this.flagShares.answer(header),
       "check-request": (header, request) => this.closePeriod(header, request),
@@ -79,6 +92,7 @@ export class Server extends GatewayRole {
 
   protected override onBulletin(bulletin: Bulletin): void {
     this.slots.finish(bulletin);
+    if (hasAuction(this.market.settings)) this.auctions.finish(bulletin);
   }
 
   private closePeriod(header: Header, { seed }: Body<"check-request">): Outcome {
@@ -92,6 +106,7 @@ export class Server extends GatewayRole {
     const inOrder = isFirst || this.checks.seedOf(supplier, this.calendar.periodOf(period.firstSlot - 1).firstSlot);
     if (!inOrder || !this.hasAllBulletins(period)) return "early";
     this.checks.open(supplier, period, seed);
+    if (hasAuction(this.market.settings)) this.clearedBids.open(supplier, period, seed);
     this.flagShares.dropBefore(supplier, period);
     return "stored";
   }

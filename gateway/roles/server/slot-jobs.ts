@@ -1,7 +1,5 @@
 // A slot of PBP-LEM (Alqahtani and Mustafa, arXiv:2404.15886) as a job. What is held fixed between its attempts is this
 // project's own: see docs/servers.md.
-import { z } from "zod";
-import { equalBytes } from "../../../shared/util/bytes.js";
 import { MARKET, numberOf, supplierAddress } from "../../../shared/market/address.js";
 import { storedIf, type Handlers, type Outcome } from "../../../shared/frames/endpoint.js";
 import { encodeCbor } from "../../../shared/encoding/cbor.js";
@@ -16,14 +14,11 @@ import type { Table } from "../../runtime/store.js";
 import { Abort, type Channel, type Memo } from "./engine/engine.js";
 import { ExclusionLog } from "./exclusion-log.js";
 import type { FlagShares } from "./flag-shares.js";
+import { engineMemo, keepOneAttempt, Pins, type SavedShares } from "./job-tables.js";
 import type { Attempt, JobKey, JobRunner, JobType } from "./jobs.js";
 import { computeSlot, slotNeeds, type FixAcrossAttempts } from "./slot-computation.js";
 import type { Bidder } from "./crowds.js";
 import { tradedShares } from "./traded-jobs.js";
-
-export const savedSchema = z.object({ households: idSet, shares: bytes() });
-/** By supplier, slot and attempt. Once a slot has its bulletin, only the attempt that it names is left. */
-export type SavedShares = Table<z.output<typeof savedSchema>>;
 
 const jobOf = (slot: number): JobKey => ["slot", slot, 0];
 
@@ -31,7 +26,7 @@ const jobOf = (slot: number): JobKey => ["slot", slot, 0];
 export class SlotJobs implements JobType {
   private readonly bidders: Table<IdSet>;
   private readonly shares: Table<Uint8Array>;
-  private readonly fixed: Table<Uint8Array>;
+  private readonly pins: Pins;
   private readonly exclusions: ExclusionLog;
   private readonly traded: Table<Uint8Array>;
   private readonly memo: Memo;
@@ -44,11 +39,10 @@ export class SlotJobs implements JobType {
   ) {
     this.bidders = role.store.table("bidders", ["slot"], idSet);
     this.shares = role.store.table("shares", ["slot", "household"], bytes());
-    this.fixed = role.store.table("pinned", ["slot", "what"], bytes());
+    this.pins = new Pins(role, "pinned");
     this.exclusions = new ExclusionLog(role);
     this.traded = tradedShares(role);
-    const memos = role.store.table("engine_memo", ["id"], bytes());
-    this.memo = { get: () => memos.get([0]), add: (value) => void role.endpoint.step(() => memos.add([0], value)) };
+    this.memo = engineMemo(role);
   }
 
   handlers(): Handlers {
@@ -109,12 +103,9 @@ export class SlotJobs implements JobType {
   /** The bulletin has come: keep only what the closing check needs. */
   finish({ slot, totals }: Bulletin): void {
     this.runner.end(jobOf(slot));
-    for (const table of [this.bidders, this.shares, this.fixed]) table.delete([slot]);
-    for (let supplier = 1; supplier <= this.role.market.suppliers.length; supplier++) {
-      for (const attempt of this.saved.ids([supplier, slot])) {
-        if (attempt !== totals?.attempt) this.saved.delete([supplier, slot, attempt]);
-      }
-    }
+    for (const table of [this.bidders, this.shares]) table.delete([slot]);
+    this.pins.drop(slot);
+    keepOneAttempt(this.role, this.saved, slot, totals?.attempt);
   }
 
   private takeShares({ from, slot }: Header, share: Uint8Array): Outcome {
@@ -141,14 +132,7 @@ export class SlotJobs implements JobType {
   private fixerFor(slot: number, channel: Channel): FixAcrossAttempts {
     return async (what, view, exclusions) => {
       if (this.ended(jobOf(slot))) throw new Abort("the attempt is over");
-      this.role.endpoint.step(() => {
-        this.fixed.add([slot, what], view);
-        if (!equalBytes(this.fixed.get([slot, what])!, view)) throw new Abort(`the ${what} changed between attempts`);
-        if (exclusions) this.exclusions.record(slot, exclusions);
-      });
-      // No server opens anything until the others have passed this check too.
-      channel.agree(view);
-      await channel.exchange(() => new Uint8Array(0));
+      await this.pins.fix(channel, slot, what, view, () => exclusions && this.exclusions.record(slot, exclusions));
     };
   }
 }

@@ -65,6 +65,7 @@ export class Bookkeeper {
         const added = bids.filter(
           ({ household, ...bid }) => !booked.has(household) && this.bids.add([slot, household], bid),
         );
+        this.books.checks.cleared?.add(slot, added);
         this.touch(slot);
         return storedIf(added.length > 0);
       },

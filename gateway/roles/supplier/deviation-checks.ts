@@ -13,10 +13,11 @@ import type { MaskedReading } from "../../../shared/frames/meter-bodies.js";
 import { bytes, count, ring, wideInteger } from "../../../shared/encoding/wire.js";
 import type { Period } from "../../../shared/market/calendar.js";
 import { hasLeft, hasOneHome, homeSince } from "../../../shared/market/member.js";
-import { hasBids } from "../../../shared/market/settings.js";
+import { hasAuction, hasBids } from "../../../shared/market/settings.js";
 import { sharingFor } from "../../../shared/sharing/select.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
+import { ClearedBidChecks } from "./cleared-bid-checks.js";
 import type { Flag } from "./flags.js";
 
 const statusSchema = z.enum([
@@ -70,6 +71,7 @@ export class DeviationChecks {
   private readonly openingDeadlines: Table<number>;
   /** Checks whose `bidKey` has yet to go to the authority. They are gathered, to go in one frame. */
   private readonly unsent: Table<null>;
+  readonly cleared: ClearedBidChecks | undefined;
 
   constructor(private readonly role: GatewayRole) {
     this.seeds = role.store.table("seeds", ["period"], bytes(32));
@@ -79,6 +81,8 @@ export class DeviationChecks {
     this.openingDeadlines = role.store.table("opening_deadlines", ["period"], count);
     this.unsent = role.store.table("bid_checks_unsent", ["period", "household"], z.null());
     this.shares = role.store.table("check_parts", ["period", "attempt", "server"], bytes());
+    const weightOf = (slot: number): bigint => slotWeight(this.seedOf(role.calendar.periodOf(slot).firstSlot), slot);
+    if (hasAuction(role.market.settings)) this.cleared = new ClearedBidChecks(role, weightOf);
   }
 
   /** Secret until the period's bills go out, so no home can make its lies cancel. */
@@ -88,6 +92,12 @@ export class DeviationChecks {
   }
 
   statusOf(period: number, household: number): CheckStatus {
+    const own = this.ownStatusOf(period, household);
+    const cleared = this.cleared?.statusOf(period, household);
+    return cleared && (own === "passed" || cleared === "bids-differ") ? cleared : own;
+  }
+
+  private ownStatusOf(period: number, household: number): CheckStatus {
     const { calendar, market, roster } = this.role;
     const [member, check] = [roster.get(household)!, this.checks.get([period, household])];
     if (check && (check.status !== "pending" || check.opening)) return check.status;
@@ -102,7 +112,8 @@ export class DeviationChecks {
   isWaiting(period: number): boolean {
     return (
       this.openingDeadlines.has([period]) &&
-      this.checks.ids([period]).some((household) => this.statusOf(period, household) === "pending")
+      (this.cleared?.isPending(period) ||
+        this.checks.ids([period]).some((household) => this.statusOf(period, household) === "pending"))
     );
   }
 
@@ -163,6 +174,7 @@ export class DeviationChecks {
     const seed = this.seedOf(period);
     if (!hasBids(this.role.market.settings)) return seed;
     for (const role of [...SERVERS, AUTHORITY]) this.role.endpoint.send(role, "check-request", period, { seed });
+    this.cleared?.open(this.role.calendar.periodOf(period));
     this.openingDeadlines.put(
       [period],
       Math.ceil(this.role.clock() / 1000) + this.role.market.settings.deadlines.statementsSeconds,
@@ -201,6 +213,7 @@ export class DeviationChecks {
 
   handlers(): Handlers {
     return {
+      ...this.cleared?.handlers(),
       check: (header, share) => this.takeShare(header, share),
       opening: ({ from, slot }, opening) => {
         const awaited = this.checks.get([slot, numberOf(from)])?.opening === null;

@@ -8,6 +8,7 @@ import type { HouseholdData, MarketData } from "../../core/market-data.js";
 import { activity, DEMO_SLOT_MINUTES, makeHouseholdSlots, makeWeather, sunlight, type Weather } from "./curves.js";
 import { type SeededRandom, seededRandom } from "./seeded.js";
 
+const LIMITS_SHARE = 0.3;
 const START_MS = Date.UTC(2025, 5, 21);
 
 export interface DemoOptions {
@@ -32,6 +33,7 @@ export function demoMarket(options: DemoOptions): MarketData {
     supplier: `supplier-${(index % supplierCount) + 1}`,
     slots: makeHouseholdSlots(random, weather),
   }));
+  addOrders(households, options.seed);
   clearBids(households);
   return {
     slotMinutes: DEMO_SLOT_MINUTES,
@@ -40,6 +42,22 @@ export function demoMarket(options: DemoOptions): MarketData {
     prices: weather.map((slot) => makePrices(random, slot)),
     fees: new Map(Array.from({ length: zoneCount }, (_, index) => [`zone-${index + 1}`, makeFees(random)])),
   };
+}
+
+/**
+ * What each household would like to have accepted, as its order for an auction, which never looks at the matched bids.
+ * Some set a limit: what a battery would make of their surplus, or would cost to draw on.
+ */
+function addOrders(households: HouseholdData[], seed: number): void {
+  const random = seededRandom(seed + 1);
+  for (const { slots } of households) {
+    const [sellAbove, buyBelow] = [rate(random.between(0.09, 0.18)), rate(random.between(0.17, 0.26))];
+    const hasLimits = random.chance(LIMITS_SHARE);
+    for (const slot of slots) {
+      const quantityWh = slot!.bidWh;
+      slot!.order = { quantityWh, ...(hasLimits && { limitPrice: quantityWh > 0 ? sellAbove : buyBelow }) };
+    }
+  }
 }
 
 function demoSize(options: DemoOptions): Record<`${"household" | "slot" | "zone" | "supplier"}Count`, number> {

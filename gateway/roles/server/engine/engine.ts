@@ -53,6 +53,12 @@ export interface Engine {
   input(shares: readonly (Uint8Array | undefined)[], width: number): Promise<Inputs>;
   /** Public random elements that no server could know before everything so far was fixed. */
   coins(count: number): Promise<FieldVector>;
+  /** Public values as secrets. It takes no round. */
+  constant(values: FieldVector): Shared;
+  /** Random secrets that no server knows. */
+  random(count: number): Promise<Shared>;
+  /** Each the sum of at most three random integers of so many bits, one of which no cheat knows. Not in every engine. */
+  randomIntegers?(count: number, bits: number): Promise<Shared>;
   /** Multiplies element by element, then sums each run of consecutive products. */
   sumsOfProducts(x: Shared, y: Shared, groupSizes: readonly number[]): Promise<Shared>;
   /** Checks everything so far, then shows the secrets to the servers. */
@@ -73,6 +79,7 @@ export interface Needs {
   /** Calls of `input` take shares from this many homes, and this many secrets in all. */
   dealers: number;
   inputs: number;
+  randoms?: number;
   products: number;
   outputs: number;
   saved: number;

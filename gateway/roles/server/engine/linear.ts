@@ -1,6 +1,6 @@
 import * as field from "../../../../shared/crypto/field.js";
 import type { FieldVector } from "../../../../shared/crypto/field.js";
-import type { Shared } from "./engine.js";
+import type { Engine, Shared } from "./engine.js";
 
 // Linear maps on shared vectors. They need no messages, and are the same under every engine.
 
@@ -18,3 +18,16 @@ export const sumGroups = (x: Shared, sizes: readonly number[]): Shared =>
 /** Takes at least one vector. */
 export const concat = (vectors: readonly Shared[]): Shared =>
   vectors[0]!.map((_, i) => field.concat(vectors.map((x) => x[i]!)));
+export const times = (x: Shared, factor: number | bigint): Shared => scale(x, field.fromIntegers([factor]));
+/** Adds one public number to every element. */
+export const plus = (engine: Engine, x: Shared, term: number | bigint): Shared =>
+  add(x, engine.constant(field.gather(field.fromIntegers([term]), runsOf(lengthOf(x), 0))));
+/** One sum for each run of as many elements as there are weights. */
+export const weightedSums = (x: Shared, weights: readonly number[]): Shared =>
+  sumGroups(scale(x, field.fromIntegers(weights)), runsOf(lengthOf(x) / weights.length, weights.length));
+
+/** Element by element. Unlike the maps above, it takes a round. */
+export const products = (engine: Engine, x: Shared, y: Shared): Promise<Shared> =>
+  engine.sumsOfProducts(x, y, runsOf(lengthOf(x), 1));
+
+const runsOf = (count: number, value: number): number[] => Array<number>(count).fill(value);

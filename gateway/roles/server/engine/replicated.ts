@@ -40,18 +40,34 @@ class ReplicatedEngine implements Engine {
     seeds: Uint8Array[],
   ) {
     this.streams = seeds.map((seed) => field.elementStream(digest(channel.session, seed)));
-    this.tagKey = this.random(1);
+    this.tagKey = this.draw(1);
   }
 
   async input(shares: readonly (Uint8Array | undefined)[], width: number): Promise<Inputs> {
     const { accepted, missing, values } = await agreeOnInputs(this.channel, shares, width);
-    const tagged = [...values, ...(await this.reshare(crossTerms(values, this.tagKey)))];
-    this.unchecked.push(tagged);
-    return { accepted, missing, values: tagged };
+    return { accepted, missing, values: await this.tag(values) };
+  }
+
+  constant(values: FieldVector): Shared {
+    const { self } = this.channel;
+    const count = field.lengthOf(values);
+    const pair = [self, next(self)].map((component) => (component === 0 ? values : field.zeros(count)));
+    return [...pair, ...this.tagKey.map((key) => field.multiply(values, key))];
+  }
+
+  random(count: number): Promise<Shared> {
+    return this.tag(this.draw(count));
+  }
+
+  /** Each component is drawn by both of its holders, so no cheat can make one too large. */
+  randomIntegers(count: number, bits: number): Promise<Shared> {
+    const cut = (drawn: FieldVector): FieldVector =>
+      field.fromIntegers(field.toIntegers(drawn).map((value) => BigInt.asUintN(bits, value)));
+    return this.tag(this.draw(count).map(cut));
   }
 
   async coins(count: number): Promise<FieldVector> {
-    return field.elementStream(digest(field.toBytes(await this.revealOnceFixed(this.random(3)))))(count);
+    return field.elementStream(digest(field.toBytes(await this.revealOnceFixed(this.draw(3)))))(count);
   }
 
   async sumsOfProducts(x: Shared, y: Shared, groupSizes: readonly number[]): Promise<Shared> {
@@ -71,7 +87,7 @@ class ReplicatedEngine implements Engine {
   async output(vectors: readonly Shared[]): Promise<Uint8Array[]> {
     await this.checkProducts();
     const salted = vectors.map((x) =>
-      this.random(3).map((salt, i) => saltedComponent(digest(field.toBytes(salt)), x[i]!)),
+      this.draw(3).map((salt, i) => saltedComponent(digest(field.toBytes(salt)), x[i]!)),
     );
     const own = salted.map((pair) => pair.map(componentDigest));
     const third = await this.exchangeThird((i) => concatBytes(own.map((digests) => digests[i]!)));
@@ -95,7 +111,13 @@ class ReplicatedEngine implements Engine {
     });
   }
 
-  private random(count: number): Pair {
+  private async tag(values: Pair): Promise<Shared> {
+    const tagged = [...values, ...(await this.reshare(crossTerms(values, this.tagKey)))];
+    this.unchecked.push(tagged);
+    return tagged;
+  }
+
+  private draw(count: number): Pair {
     return this.streams.map((stream) => stream(count));
   }
 
@@ -103,7 +125,7 @@ class ReplicatedEngine implements Engine {
   private async reshare(terms: FieldVector): Promise<Pair> {
     const { self } = this.channel;
     const count = field.lengthOf(terms);
-    const own = field.add(terms, this.random(count).reduce(field.subtract));
+    const own = field.add(terms, this.draw(count).reduce(field.subtract));
     const received = await this.channel.exchange((peer) => (peer === previous(self) ? field.toBytes(own) : NOTHING));
     return [own, elements(received[next(self)]!, count)];
   }
@@ -138,14 +160,14 @@ class ReplicatedEngine implements Engine {
   private async checkProducts(): Promise<void> {
     if (this.unchecked.length === 0) return;
     const all = linear.concat(this.unchecked);
-    const coefficients = this.random(linear.lengthOf(all));
+    const coefficients = this.draw(linear.lengthOf(all));
     const sums = await this.reshare(
       field.concat([valuesOf(all), tagsOf(all)].map((x) => field.sum(crossTerms(x, coefficients)))),
     );
     const expectedTag = await this.reshare(crossTerms(linear.slice(sums, 0, 1), this.tagKey));
     const difference = linear.subtract(linear.slice(sums, 1, 2), expectedTag);
     // The difference itself would tell a cheat r.
-    const hidden = await this.reshare(crossTerms(difference, this.random(1)));
+    const hidden = await this.reshare(crossTerms(difference, this.draw(1)));
     if (!field.isZeroAt(await this.revealOnceFixed(hidden), 0)) throw new Abort("a server altered a product");
     this.unchecked = [];
   }

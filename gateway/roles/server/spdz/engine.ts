@@ -1,5 +1,5 @@
 // Follows SPDZ (Damgård et al., ePrint 2012/642). Departures are in docs/dishonest-majority.md.
-import type { FieldVector } from "../../../../shared/crypto/field.js";
+import { zeros, type FieldVector } from "../../../../shared/crypto/field.js";
 import { Abort, type Channel, type Engine } from "../engine/engine.js";
 import * as linear from "../engine/linear.js";
 import { Archive } from "./archive.js";
@@ -29,6 +29,11 @@ export function spdzEngine(channel: Channel, lot: Lot, archiveKeyShare: FieldVec
   return {
     input: inTurn((shares, width) => takeInputs(channel, arithmetic, shares, width)),
     coins: inTurn((count) => tossElements(channel, count)),
+    constant(values) {
+      const nothing = zeros(linear.lengthOf([values]));
+      return arithmetic.openings.addPublic([nothing, nothing], values);
+    },
+    random: inTurn(async (count) => arithmetic.random(count)),
     sumsOfProducts: inTurn(async (x, y, groupSizes) => {
       const [left, right] = await archive.underMac([x, y]);
       return linear.sumGroups(await arithmetic.multiply(left!, right!), groupSizes);

@@ -36,7 +36,13 @@ export function sizeFor(needs: Needs): Size {
   const forKey = needs.saved > 0 ? ARCHIVE_KEY : { triples: 0, masks: 0 };
   return {
     triples: needs.products + needs.saved + forKey.triples + 2 * (needs.dealers + SPARE_CALLS),
-    masks: needs.inputs + needs.outputs + forKey.masks + restoredUsed + 4 * (needs.dealers + SPARE_CALLS),
+    masks:
+      needs.inputs +
+      (needs.randoms ?? 0) +
+      needs.outputs +
+      forKey.masks +
+      restoredUsed +
+      4 * (needs.dealers + SPARE_CALLS),
   };
 }
 
