@@ -60,6 +60,7 @@ export async function prepareMasks(
 
 /** A random r over the root of its opened square is 1 or -1, and nobody knows which. */
 async function randomBits(engine: Engine, count: number): Promise<Shared> {
+  if (engine.randomBits) return engine.randomBits(count);
   const roots = await engine.random(count);
   const squares = await engine.open(await linear.products(engine, roots, roots));
   if (range(0, count).some((i) => field.isZeroAt(squares, i))) throw new Abort("a random value was zero");

@@ -59,6 +59,8 @@ export interface Engine {
   random(count: number): Promise<Shared>;
   /** Each the sum of at most three random integers of so many bits, one of which no cheat knows. Not in every engine. */
   randomIntegers?(count: number, bits: number): Promise<Shared>;
+  /** Random secret bits, in an engine that has a faster way to them than by square roots. */
+  randomBits?(count: number): Promise<Shared>;
   /** Multiplies element by element, then sums each run of consecutive products. */
   sumsOfProducts(x: Shared, y: Shared, groupSizes: readonly number[]): Promise<Shared>;
   /** Checks everything so far, then shows the secrets to the servers. */

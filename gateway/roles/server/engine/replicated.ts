@@ -66,6 +66,23 @@ class ReplicatedEngine implements Engine {
     return this.tag(this.draw(count).map(cut));
   }
 
+  /** The exclusive or of three bits, each drawn by the two holders of one component (Mohassel and Rindal, CCS 2018). */
+  async randomBits(count: number): Promise<Shared> {
+    const { self } = this.channel;
+    const drawn = this.draw(count).map((vector) => vector.map((word, at) => (at % 3 === 0 ? word & 1 : 0)));
+    const alone = [self, next(self)].map((held, i) =>
+      field.concat(range(0, 3).map((component) => (component === held ? drawn[i]! : field.zeros(count)))),
+    );
+    const all = await this.tag(alone);
+    let bits = linear.slice(all, 0, count);
+    for (const component of [1, 2]) {
+      const other = linear.slice(all, component * count, (component + 1) * count);
+      const both = await linear.products(this, bits, other);
+      bits = linear.subtract(linear.add(bits, other), linear.add(both, both));
+    }
+    return bits;
+  }
+
   async coins(count: number): Promise<FieldVector> {
     return field.elementStream(digest(field.toBytes(await this.revealOnceFixed(this.draw(3)))))(count);
   }
