@@ -5,7 +5,7 @@ import type { EncryptBid } from "../../shared/crypto/comparison.js";
 import type { FieldVector } from "../../shared/crypto/field.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
 import { homeAddress, MARKET, meterAddress, supplierAddress } from "../../shared/market/address.js";
-import { isAuctionNews, readAuctionNews } from "../../shared/frames/auction-news.js";
+import { isAuctionNews, readAuctionNews } from "../../shared/frames/auction/news.js";
 import { Endpoint, storedIf, type Handlers, type Outcome } from "../../shared/frames/endpoint.js";
 import { parseFrame } from "../../shared/frames/envelope.js";
 import type { RoleEvent } from "../../shared/frames/events.js";

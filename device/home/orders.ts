@@ -2,14 +2,14 @@
 import { acceptedWh, clearedPrice, isSameRange, type Order } from "../../shared/billing/auction.js";
 import { arePrices } from "../../shared/billing/money.js";
 import { secureRandom } from "../../shared/crypto/symmetric.js";
-import type { AuctionNews } from "../../shared/frames/auction-news.js";
+import type { AuctionNews } from "../../shared/frames/auction/news.js";
 import type { Endpoint } from "../../shared/frames/endpoint.js";
 import type { Bulletin, Published } from "../../shared/frames/publications.js";
 import type { Clock } from "../../shared/links/link.js";
 import { MARKET } from "../../shared/market/address.js";
 import type { Calendar } from "../../shared/market/calendar.js";
 import { hasAuction, type MarketSettings } from "../../shared/market/settings.js";
-import { encodeOrder } from "../../shared/sharing/order.js";
+import { encodeOrder } from "../../shared/frames/auction/order-bits.js";
 import { grantFor } from "./grants.js";
 import { sharesForServers } from "./outgoing.js";
 import type { HomeState, OrderRecord, SlotRecord } from "./state.js";

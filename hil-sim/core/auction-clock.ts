@@ -1,9 +1,10 @@
-import type { Simulation } from "./simulation.js";
+import type { SimMarket } from "./sim-market.js";
+import type { Timeline } from "./timeline.js";
 
 const WATCH_STEP_MS = 10_000;
 
 /** Has the homes order when the market calls, for the data's slot `index` and then for each later one. */
-export function scheduleOrders(simulation: Simulation, index = 0): void {
+export function scheduleOrders(simulation: SimMarket & { timeline: Timeline }, index = 0): void {
   const { calendar, data, households, market, timeline } = simulation;
   if (index >= data.prices.length) return;
   const slot = market.firstSlot + index;

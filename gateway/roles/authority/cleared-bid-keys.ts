@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { clearedBidSlots, clearedKeyDigest } from "../../../shared/crypto/cleared-bid-check.js";
+import { clearedBidSlots, clearedKeyDigest } from "../../../shared/frames/auction/cleared-bids.js";
 import { MODULUS } from "../../../shared/crypto/field.js";
 import { slotWeight } from "../../../shared/crypto/weights.js";
 import { bytes, count, wideInteger } from "../../../shared/encoding/wire.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { clearedBidSlots, clearedKeyDigest } from "../../../shared/crypto/cleared-bid-check.js";
+import { clearedBidSlots, clearedKeyDigest } from "../../../shared/frames/auction/cleared-bids.js";
 import { bytes, count, idSet, wideInteger } from "../../../shared/encoding/wire.js";
 import type { Handlers, Outcome } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";

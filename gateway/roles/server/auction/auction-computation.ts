@@ -2,7 +2,7 @@
 import { FILL_BITS, LEVELS, type Clearing } from "../../../../shared/billing/auction.js";
 import { encodeCbor } from "../../../../shared/encoding/cbor.js";
 import type { MarketSettings } from "../../../../shared/market/settings.js";
-import { orderWidth } from "../../../../shared/sharing/order.js";
+import { orderWidth } from "../../../../shared/frames/auction/order-bits.js";
 import { groupBy, range } from "../../../../shared/util/collections.js";
 import { IdSet } from "../../../../shared/util/id-set.js";
 import { Abort, type Engine, type Memo, type Needs } from "../engine/engine.js";

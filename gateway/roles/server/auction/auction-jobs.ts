@@ -2,7 +2,7 @@
 import { isSameRange } from "../../../../shared/billing/auction.js";
 import { encodeCbor } from "../../../../shared/encoding/cbor.js";
 import { bytes, pack } from "../../../../shared/encoding/wire.js";
-import { readAuctionNews } from "../../../../shared/frames/auction-news.js";
+import { readAuctionNews } from "../../../../shared/frames/auction/news.js";
 import { storedIf, type Handlers, type Outcome } from "../../../../shared/frames/endpoint.js";
 import type { Header } from "../../../../shared/frames/envelope.js";
 import { Refusal } from "../../../../shared/frames/events.js";

@@ -1,6 +1,6 @@
 // This project's own: the servers' part in the check that homes bid what was cleared for them. See docs/auction.md.
 import { z } from "zod";
-import { clearedBidSlots } from "../../../../shared/crypto/cleared-bid-check.js";
+import { clearedBidSlots } from "../../../../shared/frames/auction/cleared-bids.js";
 import { slotWeight } from "../../../../shared/crypto/weights.js";
 import { bytes } from "../../../../shared/encoding/wire.js";
 import { storedIf, type Handlers } from "../../../../shared/frames/endpoint.js";

@@ -8,7 +8,7 @@ import {
   FIRST_QUANTITY_BIT,
   orderWidth,
   SELLS,
-} from "../../../../shared/sharing/order.js";
+} from "../../../../shared/frames/auction/order-bits.js";
 import { range } from "../../../../shared/util/collections.js";
 import type { Engine, Shared } from "../engine/engine.js";
 import * as linear from "../engine/linear.js";

@@ -1,9 +1,9 @@
 // How a home writes its order for the servers: as bits, so that screening proves it well formed. See docs/auction.md.
-import { FILL_BITS, LEVELS, levelOf, type Order, type PriceRange } from "../billing/auction.js";
-import { concat, fromIntegers, type FieldVector } from "../crypto/field.js";
-import { bigintFromBytes } from "../encoding/ring.js";
-import { range } from "../util/collections.js";
-import { bitsOf, weightsUpTo } from "./bits.js";
+import { FILL_BITS, LEVELS, levelOf, type Order, type PriceRange } from "../../billing/auction.js";
+import { concat, fromIntegers, type FieldVector } from "../../crypto/field.js";
+import { bigintFromBytes } from "../../encoding/ring.js";
+import { range } from "../../util/collections.js";
+import { bitsOf, weightsUpTo } from "../../sharing/bits.js";
 
 /**
  * Positions in an order: whether it sells, one bit for each level, the low bits of the mask under which the servers

@@ -1,10 +1,10 @@
 // The check that a home bid what the auction cleared for it. Over the slots that it bid in, the supplier's
 // Σ weight·(masked bid - accepted bid - pad) must be the authority's Σ weight·(bid's pad - pad). See docs/auction.md.
-import type { Bulletin } from "../frames/publications.js";
-import type { Period } from "../market/calendar.js";
-import { range } from "../util/collections.js";
-import { IdSet } from "../util/id-set.js";
-import { digest } from "./symmetric.js";
+import type { Bulletin } from "../publications.js";
+import type { Period } from "../../market/calendar.js";
+import { range } from "../../util/collections.js";
+import { IdSet } from "../../util/id-set.js";
+import { digest } from "../../crypto/symmetric.js";
 
 export interface BidSlots {
   household: number;

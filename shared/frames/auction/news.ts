@@ -1,8 +1,8 @@
 // The market's two signed words on a slot's auction: its call for orders, and its outcome.
-import { MARKET } from "../market/address.js";
-import type { MarketInfo } from "../market/info.js";
-import { agreedClearing, readPublication, rememberLast, type Published } from "./publications.js";
-import { claimedKind } from "./signed.js";
+import { MARKET } from "../../market/address.js";
+import type { MarketInfo } from "../../market/info.js";
+import { agreedClearing, readPublication, rememberLast, type Published } from "../publications.js";
+import { claimedKind } from "../signed.js";
 
 export type AuctionNews = { slot: number } & (
   | { kind: "call"; call: Published<"call"> }
