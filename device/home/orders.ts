@@ -51,7 +51,7 @@ export class Orders {
     if (known?.order) return "already-ordered";
     if (known || clock() >= calendar.startMs(slot) || slot < state.ledger.forgottenUntil) return "slot-begun";
     const grant = grantFor(state.ledger, slot);
-    if (!grant) return "no-grant";
+    if (!grant || slot >= (state.ledger.endSlot ?? Infinity)) return "no-grant";
 
     const order: OrderRecord = {
       quantityWh: quantityWh || 0,

@@ -1,5 +1,6 @@
 import { LEAN_V8_FLAGS } from "../../device/node/v8-flags.js";
 import { marketSettingsSchema, type MarketSettingsInput } from "../../shared/market/settings.js";
+import type { SealedOrder } from "./auction.js";
 import type { ComputeInput } from "./compute-inputs.js";
 import { load, save, withScratch } from "./files.js";
 import type { Figures } from "./measure.js";
@@ -42,6 +43,20 @@ function computeRow(chosen: MarketSettingsInput): Pick<Row, "households" | "prep
   };
 }
 
+function auctionRow(servers: MarketSettingsInput["servers"]): Pick<Row, "prepare" | "measure"> {
+  const settings = marketSettingsSchema.parse({ matching: "auction", servers });
+  return {
+    prepare: async ({ folder, households }) =>
+      save(folder, "orders", (await import("./auction.js")).sealOrders(households, settings)),
+    async measure({ folder, runs }) {
+      const orders = load<SealedOrder[]>(folder, "orders");
+      const { measureAuction, measureSpdzAuction } = await import("./auction.js");
+      if (servers === "honest-majority") return measureAuction(orders, settings, runs);
+      return withScratch(folder, (scratch) => measureSpdzAuction(orders, settings, scratch));
+    },
+  };
+}
+
 const slotRow: Pick<Row, "title" | "prepare" | "measure"> = {
   title: "the gateway's whole slot under mpc",
   prepare: async ({ folder, households, runs }) =>
@@ -66,6 +81,13 @@ export const ROWS: Record<string, Row> = {
     title: "compute, mpc, dishonest majority",
     runs: 1,
     ...computeRow({ servers: "dishonest-majority" }),
+  },
+  auction: { title: "auction", households: 5000, runs: 5, ...auctionRow("honest-majority") },
+  "spdz-auction": {
+    title: "auction, dishonest majority",
+    households: 500,
+    runs: 1,
+    ...auctionRow("dishonest-majority"),
   },
   slot: { ...slotRow, households: 4000, runs: 3 },
   "large-slot": { ...slotRow, households: 40_000, runs: 1 },

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Needs } from "../../gateway/roles/server/engine/engine.js";
 import { slotNeeds } from "../../gateway/roles/server/slot-computation.js";
 import { localSpdzProviders } from "../../gateway/roles/server/spdz/local.js";
 import type { SpdzProvider } from "../../gateway/roles/server/spdz/provider.js";
@@ -10,11 +11,24 @@ import { foundMarket } from "../../shared/market/found.js";
 import type { MarketSettings } from "../../shared/market/settings.js";
 import type { ComputeInput } from "./compute-inputs.js";
 import { Computation } from "./compute.js";
-import { peakResidentMb, stopwatch, type Figures } from "./measure.js";
+import { peakResidentMb, stopwatch, type Figures, type Timing } from "./measure.js";
 import { inTheClear, SUPPLIERS } from "./workload.js";
 
 /** The stock goes into `folder`. */
 export async function measureSpdz(inputs: ComputeInput[], settings: MarketSettings, folder: string): Promise<Figures> {
+  const figures = await withStock(slotNeeds(inputs.length, settings), settings, folder, (providers) =>
+    new Computation(inputs, settings, providers).run(),
+  );
+  return { ...figures, ...inTheClear(inputs.length) };
+}
+
+/** Times the making of one attempt's stock, and then `spend`. */
+export async function withStock(
+  needs: Needs,
+  settings: MarketSettings,
+  folder: string,
+  spend: (providers: SpdzProvider[]) => Promise<Timing & { bytes: number; rounds: number }>,
+): Promise<Figures> {
   const { market, secrets } = foundMarket({ firstSlot: 0, settings, suppliers: SUPPLIERS });
   const providers: SpdzProvider[] = [];
   let failure: string | undefined;
@@ -30,14 +44,14 @@ export async function measureSpdz(inputs: ComputeInput[], settings: MarketSettin
   try {
     const read = stopwatch();
     for (const index of SERVERS.keys()) providers.push(await start(index));
-    for (const provider of providers) provider.expect(slotNeeds(inputs.length, settings));
+    for (const provider of providers) provider.expect(needs);
     while (!providers.every((provider) => provider.stock().attempts > 0)) {
       assert.equal(failure, undefined);
       await sleep(20);
     }
     const preprocessing = read();
     const stocks = providers.map((provider) => provider.stock());
-    const online = await new Computation(inputs, settings, providers).run();
+    const online = await spend(providers);
     return {
       "wall, s": preprocessing.wallSeconds + online.wallSeconds,
       "CPU, s": preprocessing.cpuSeconds + online.cpuSeconds,
@@ -48,7 +62,6 @@ export async function measureSpdz(inputs: ComputeInput[], settings: MarketSettin
       "online, MB": online.bytes / 1e6,
       "online rounds": online.rounds,
       "peak resident, MB": peakResidentMb(),
-      ...inTheClear(inputs.length),
     };
   } finally {
     await Promise.all(providers.map((provider) => provider.close()));

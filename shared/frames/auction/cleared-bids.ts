@@ -16,7 +16,7 @@ export interface BidSlots {
 
 interface Knowledge {
   bulletins: { get(key: [slot: number]): Bulletin | undefined };
-  roster: { at(slot: number, supplier: number): { household: number }[] };
+  roster: { during(period: Period, supplier: number): { household: number }[] };
 }
 
 /** A supplier's customers that bid in a period, in order. It follows from the bulletins, so that nobody has a say in it. */
@@ -26,7 +26,7 @@ export function clearedBidSlots({ bulletins, roster }: Knowledge, supplier: numb
     return { slot, bidders, counted: auction?.clearing ? auction.counted : IdSet.EMPTY };
   });
   const slotsOf = (some: typeof all): IdSet => IdSet.of(some.map(({ slot }) => slot));
-  return roster.at(period.endSlot - 1, supplier).flatMap(({ household }) => {
+  return roster.during(period, supplier).flatMap(({ household }) => {
     const bid = all.filter(({ bidders }) => bidders.has(household));
     const cleared = bid.filter(({ counted }) => counted.has(household));
     return bid.length > 0 ? { household, bid: slotsOf(bid), cleared: slotsOf(cleared) } : [];

@@ -64,7 +64,10 @@ export class AuctionJobs implements JobType {
     const call = this.calls.get([slot])!;
     const shares = new Map(this.orders.list([slot]).map(({ id, value }) => [id, value]));
     const orderers = [...call.households].map((household): Orderer => {
-      return { household, supplier: termAt(roster.get(household)!, slot)!.supplier, share: shares.get(household) };
+      // It may have given notice since the call.
+      const member = roster.get(household)!;
+      const { supplier } = termAt(member, slot) ?? member.terms.at(-1)!;
+      return { household, supplier, share: shares.get(household) };
     });
     return {
       needs: auctionNeeds(orderers.length, market.settings),
@@ -118,10 +121,7 @@ export class AuctionJobs implements JobType {
       this.end(slot);
       return "stored";
     }
-    for (const household of news.call.households) {
-      const member = this.role.roster.get(household);
-      if (!member || !termAt(member, slot)) return "early";
-    }
+    for (const household of news.call.households) if (!this.role.roster.get(household)) return "early";
     this.runner.add(jobOf(slot));
     return storedIf(this.calls.add([slot], news.call));
   }

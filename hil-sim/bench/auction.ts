@@ -1,0 +1,96 @@
+// The auction rows: three servers in this process screen and clear one slot's orders, and keep the accepted bids.
+import assert from "node:assert/strict";
+import { auctionNeeds, computeAuction } from "../../gateway/roles/server/auction/auction-computation.js";
+import type { EngineProvider } from "../../gateway/roles/server/engine/engine.js";
+import { replicatedEngines } from "../../gateway/roles/server/engine/replicated.js";
+import { clearInTheOpen, type Order } from "../../shared/billing/auction.js";
+import { secureRandom } from "../../shared/crypto/symmetric.js";
+import { encodeOrder } from "../../shared/frames/auction/order-bits.js";
+import { SERVERS } from "../../shared/market/address.js";
+import type { MarketSettings } from "../../shared/market/settings.js";
+import { sharingFor } from "../../shared/sharing/select.js";
+import { range } from "../../shared/util/collections.js";
+import { seededRandom } from "../input/demo/seeded.js";
+import { median, peakResidentMb, stopwatch, type Figures, type Timing } from "./measure.js";
+import { withStock } from "./spdz.js";
+import { runServers } from "./three-servers.js";
+import { householdsUpTo, PRICES, supplierOf } from "./workload.js";
+
+export interface SealedOrder {
+  household: number;
+  order: Order;
+  shares: Uint8Array[];
+}
+
+/** Half sell and half buy, with limits all over the range. */
+export function sealOrders(households: number, settings: MarketSettings): SealedOrder[] {
+  const random = seededRandom(2602);
+  return householdsUpTo(households).map((household) => {
+    const order = {
+      quantityWh: (household % 2 ? 1 : -1) * random.integer(600, 3000),
+      limitPrice: BigInt(random.integer(Number(PRICES.feedIn), Number(PRICES.retail))),
+    };
+    const values = encodeOrder(order, PRICES, settings.limitWh, secureRandom);
+    return { household, order, shares: sharingFor(settings).split(values, secureRandom) };
+  });
+}
+
+async function clearOnce(
+  orders: SealedOrder[],
+  settings: MarketSettings,
+  providers: EngineProvider[],
+): Promise<Timing & { bytes: number; rounds: number }> {
+  let [bytes, rounds] = [0, 0];
+  const read = stopwatch();
+  const outcomes = await runServers(
+    providers,
+    auctionNeeds(orders.length, settings),
+    (engine, server, channel) => {
+      const orderers = orders.map(({ household, shares }) => ({
+        household,
+        supplier: supplierOf(household),
+        share: shares[server],
+      }));
+      return computeAuction(engine, orderers, settings, {
+        leftOut: (malformed, unexplained) => assert.equal(malformed.size + unexplained.size, 0),
+        async fix(_, view) {
+          channel.agree(view);
+          await channel.exchange(() => new Uint8Array(0));
+        },
+      });
+    },
+    (payload, { round }) => {
+      [bytes, rounds] = [bytes + payload.length, Math.max(rounds, round)];
+      return payload;
+    },
+  );
+  const timing = read();
+  const book = orders.map(({ order }) => order);
+  const { clearing } = clearInTheOpen(book, PRICES, settings.minCrowd);
+  assert.notEqual(clearing, null);
+  for (const outcome of outcomes) {
+    if (outcome.status === "rejected") throw outcome.reason;
+    assert.deepEqual(outcome.value.clearing, clearing);
+  }
+  return { ...timing, bytes, rounds };
+}
+
+export async function measureAuction(orders: SealedOrder[], settings: MarketSettings, runs: number): Promise<Figures> {
+  const providers = SERVERS.map(() => replicatedEngines);
+  const all: Awaited<ReturnType<typeof clearOnce>>[] = [];
+  for (const _ of range(0, runs)) all.push(await clearOnce(orders, settings, providers));
+  return {
+    "wall, s": median(all.map(({ wallSeconds }) => wallSeconds)),
+    "CPU, s": median(all.map(({ cpuSeconds }) => cpuSeconds)),
+    "between servers, MB": all[0]!.bytes / 1e6,
+    rounds: all[0]!.rounds,
+    "home to servers, bytes an order": orders[0]!.shares.reduce((total, { length }) => total + length, 0),
+    "peak resident, MB": peakResidentMb(),
+  };
+}
+
+/** The stock goes into `folder`. */
+export const measureSpdzAuction = (orders: SealedOrder[], settings: MarketSettings, folder: string): Promise<Figures> =>
+  withStock(auctionNeeds(orders.length, settings), settings, folder, (providers) =>
+    clearOnce(orders, settings, providers),
+  );
