@@ -9,7 +9,6 @@ import { encodeOrder } from "../../shared/frames/auction/order-bits.js";
 import { SERVERS } from "../../shared/market/address.js";
 import type { MarketSettings } from "../../shared/market/settings.js";
 import { sharingFor } from "../../shared/sharing/select.js";
-import { range } from "../../shared/util/collections.js";
 import { seededRandom } from "../input/demo/seeded.js";
 import { median, peakResidentMb, stopwatch, type Figures, type Timing } from "./measure.js";
 import { withStock } from "./spdz.js";
@@ -78,7 +77,7 @@ async function clearOnce(
 export async function measureAuction(orders: SealedOrder[], settings: MarketSettings, runs: number): Promise<Figures> {
   const providers = SERVERS.map(() => replicatedEngines);
   const all: Awaited<ReturnType<typeof clearOnce>>[] = [];
-  for (const _ of range(0, runs)) all.push(await clearOnce(orders, settings, providers));
+  while (all.length < runs) all.push(await clearOnce(orders, settings, providers));
   return {
     "wall, s": median(all.map(({ wallSeconds }) => wallSeconds)),
     "CPU, s": median(all.map(({ cpuSeconds }) => cpuSeconds)),
