@@ -1,7 +1,9 @@
 import { Option, type Command } from "commander";
+import { LINE_FORMATS } from "../../shared/links/serial/open-port.js";
 import { addFirmwareCommands } from "../firmware/commands.js";
 import { addHomeCommand } from "../home/agent/commands.js";
 import type { RunOptions } from "../node/options.js";
+import { POLLED_PROTOCOLS, PUSH_PROTOCOLS } from "../readers/protocols.js";
 import { addMeterTools, addReaderOptions } from "./meter-tools.js";
 
 export function addDeviceCommands(program: Command): void {
@@ -18,12 +20,34 @@ function addMeterRun(meter: Command): void {
   const run = meter
     .command("run")
     .description("book the meter's energy into slots, and send it masked to the market until stopped")
-    .requiredOption("--bundle <file>", "the meter's bundle, from `hushmeter enrol`")
-    .requiredOption("--state <folder>", "where the meter keeps its state; it must last as long as the bundle")
-    .option("--port <path>", "serial port of the P1 cable or optical head")
-    .option("--baud <rate>", "its baud rate (default: 115200; 9600 for SML; 300 for S0)")
-    .addOption(new Option("--format <bits>", "its data bits and parity").choices(["8N1", "7E1"]).default("8N1"));
-  addReaderOptions(run)
+    .option("--bundle <file>", "the meter's bundle, from `hushmeter enrol`")
+    .option("--state <folder>", "where the meter keeps its state; it must last as long as the bundle")
+    .addOption(
+      new Option("--bus <file>", "in place of those two, a list of the meters on one Modbus line").conflicts([
+        "bundle",
+        "state",
+        "unit",
+        "uplink",
+      ]),
+    )
+    .option(
+      "--port <path>",
+      "the meter's serial port, a network head's tcp://HOST:PORT, or a HomeWizard's http(s)://HOST",
+    )
+    .option("--baud <rate>", "its baud rate (default: 115200, or what is usual for --protocol)")
+    .addOption(
+      new Option("--format <bits>", "its data bits and parity (default: 8N1; 7E1 for tic and iec)").choices(
+        LINE_FORMATS,
+      ),
+    );
+  addReaderOptions(run, [...PUSH_PROTOCOLS, ...POLLED_PROTOCOLS])
+    .option("--silence-seconds <count>", "dial a silent network head again after this long (default: 60 and a poll)")
+    .option("--poll-seconds <count>", "how often to ask a meter that must be asked (default: 10; 30 for iec)")
+    .option("--keep-baud", "for iec, stay at --baud in place of the meter's top rate")
+    .option("--unit <address>", "the meter's Modbus address (default: 1)")
+    .option("--map <file>", "its register map (default: eastron-sdm, which is built in)")
+    .option("--token-file <file>", "file with the token of a HomeWizard over HTTPS")
+    .option("--ca-file <file>", "file with the certificate of HomeWizard's authority")
     .addOption(pulsePort("import"))
     .addOption(pulsePort("export"))
     .option("--pulses-per-kwh <count>", "as printed on an S0 meter")

@@ -2,12 +2,15 @@ import { createReadStream, statSync } from "node:fs";
 import { InputError } from "../../shared/util/errors.js";
 import { isoTime } from "../../shared/util/iso-time.js";
 import { say, printResult } from "../../shared/node/print.js";
-import { createPortReader, FAULT_TEXTS, type PortReaderSettings } from "../readers/port-reader.js";
+import { MAX_HOMEWIZARD_BYTES, readHomeWizard } from "../readers/homewizard.js";
+import { createPortReader, type PortReaderSettings } from "../readers/port-reader.js";
+import { FAULT_TEXTS } from "../readers/protocols.js";
 import type { ReaderFault, Reading, Register } from "../readers/reader.js";
 import { readerSettings, type ReaderOptions } from "../node/reader-settings.js";
-import { fileProblem, possibleOriginals } from "../node/saved-file.js";
+import { fileProblem, possibleOriginals, withoutTextEncoding } from "../node/saved-file.js";
 
 export interface DecodeOptions extends ReaderOptions {
+  protocol: PortReaderSettings["protocol"];
   json?: boolean;
 }
 
@@ -22,10 +25,10 @@ const MAX_CAPTURE_BYTES = 128 * 1024 * 1024;
 const SAMPLE_BYTES = 256 * 1024;
 
 export async function decode(file: string, options: DecodeOptions): Promise<void> {
-  const settings = readerSettings(options);
+  const settings = { ...readerSettings(options), protocol: options.protocol };
   const name = file === "-" ? "standard input" : file;
   const capture = await readCapture(file, name);
-  const { readings, faults } = decodeCapture(capture, settings);
+  const { readings, faults } = decodeJson(capture, settings) ?? decodeCapture(capture, settings);
   const refused = [...faults].map(([fault, count]) => `${count} ${FAULT_TEXTS[fault]}`).join("; ");
   if (readings.length === 0) {
     throw new InputError(`${name} has no valid telegram: ${refused || whyNothing(capture, settings)}.`);
@@ -54,6 +57,17 @@ async function readCapture(file: string, name: string): Promise<Buffer> {
   return Buffer.concat(chunks);
 }
 
+/** A saved answer of a HomeWizard. */
+function decodeJson(capture: Buffer, { protocol }: PortReaderSettings): Decoded | undefined {
+  if (protocol !== "auto" || capture.length > MAX_HOMEWIZARD_BYTES) return undefined;
+  const text = withoutTextEncoding(capture).toString("latin1");
+  if (!/^\s*\{\s*"/.test(text)) return undefined;
+  const result = readHomeWizard(text);
+  return typeof result === "string"
+    ? { readings: [], faults: new Map([[result, 1]]) }
+    : { readings: [result], faults: new Map() };
+}
+
 /** Reads the capture as it is if that gives a reading, and else as the first possible original that does. */
 function decodeCapture(capture: Buffer, settings: PortReaderSettings): Decoded {
   const trials = [...possibleOriginals(capture.subarray(0, SAMPLE_BYTES))].map((bytes) => readAll(bytes, settings));
@@ -80,7 +94,7 @@ function readAll(bytes: Uint8Array, settings: PortReaderSettings): Decoded {
 
 function whyNothing(capture: Buffer, { protocol }: PortReaderSettings): string {
   if (capture.length === 0) return "it is empty";
-  const wanted = { auto: "P1 or SML", p1: "P1", sml: "SML" }[protocol];
+  const wanted = protocol === "auto" ? "P1, SML, DLMS or TIC" : protocol.toUpperCase();
   return (
     `it holds no ${wanted} telegram from header to checksum. ` +
     "Capture for 30 seconds or more, unedited, at the baud rate that `hushmeter meter ports` finds"

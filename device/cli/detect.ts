@@ -1,80 +1,111 @@
-import { openPort, portProblem, type LineFormat, type PortSettings } from "../../shared/links/serial/open-port.js";
-import { createEncryptedP1Reader } from "../readers/encrypted-p1.js";
-import { createP1Reader } from "../readers/p1.js";
-import type { ReaderListener } from "../readers/reader.js";
-import { createSmlReader } from "../readers/sml.js";
+import { portProblem, type LineFormat, type PortSettings } from "../../shared/links/serial/open-port.js";
 import { withoutParity } from "../node/saved-file.js";
+import { isTcp, openLine } from "../node/sources/line.js";
+import { READERS } from "../readers/port-reader.js";
+import { PUSH_PROTOCOLS, type Protocol, type PushProtocol } from "../readers/protocols.js";
+import type { Reader } from "../readers/reader.js";
 
 export interface Detected {
-  protocol: "p1" | "sml";
-  baudRate: number;
-  format: LineFormat;
+  protocol: Protocol;
+  /** Not on the network. */
+  baudRate?: number;
+  format?: LineFormat;
   encrypted: boolean;
+  /** The Modbus meters that answered, with registers to hold against their displays. */
+  units?: { unit: number; importWh: number | null; exportWh: number | null }[];
 }
 
 export type Detection = Detected | { problem: string };
+export type Port = Pick<PortSettings, "path" | "binding">;
+export type LineSettings = Required<Pick<PortSettings, "baudRate" | "format">>;
 
-/** DSMR 4 and later; DSMR 2.2 and 3, SML and most optical ports; IEC 62056-21 mode D. */
-export const BAUD_RATES = [115200, 9600, 2400];
+/** A 7E1 character is as long as one of 8N1, so one wait covers both. */
+export const LISTENED_LINES: LineSettings[] = [
+  // DSMR 4 and later, and DLMS on a P1 socket.
+  { baudRate: 115200, format: "8N1" },
+  // DSMR 2.2 and 3, SML, standard TIC and most optical ports.
+  { baudRate: 9600, format: "8N1" },
+  // DLMS over M-Bus, and IEC 62056-21 mode D.
+  { baudRate: 2400, format: "8N1" },
+  { baudRate: 2400, format: "8E1" },
+  // Historic TIC.
+  { baudRate: 1200, format: "8N1" },
+];
 /** The time is not used, so any offset will do. */
 const SETTINGS = { standardOffsetMinutes: 60 };
+/** DLMS wraps its cipher text as encrypted P1 does, but after an LLC header or in an M-Bus frame. */
+// oxlint-disable-next-line no-control-regex
+const CIPHER_IN_DLMS = /(?:\xe6\xe7\x00.{0,9}|\x68(.)\1\x68.{5})\xdb\x08/s;
+const RECENT_BYTES = 16_384;
 
-/** Listens at each baud rate until a valid telegram comes. It never sends a byte. */
-export async function detectMeter(port: Pick<PortSettings, "path" | "binding">, waitMs: number): Promise<Detection> {
-  let problem = "silent; check the cable, that the port is switched on, and that a P1 port's request pin has 5 V";
+/** A network head keeps its line's settings to itself. */
+export const foundOn = ({ path }: Port, line: LineSettings, protocol: Protocol, encrypted = false): Detected => ({
+  protocol,
+  ...(isTcp(path) ? {} : line),
+  encrypted,
+});
+
+/** Listens on each kind of line until a valid telegram comes. It never sends a byte. */
+export async function detectMeter(port: Port, waitMs: number): Promise<Detection> {
+  let problem =
+    "silent; check the cable, that the port is switched on, and that a P1 port's request pin has 5 V. " +
+    "For a meter that must be asked, add --ask";
   let sawDamage = false;
-  for (const baudRate of BAUD_RATES) {
+  for (const line of isTcp(port.path) ? LISTENED_LINES.slice(0, 1) : LISTENED_LINES) {
     let heard: Heard;
     try {
-      heard = await listen({ ...port, baudRate }, waitMs);
+      heard = await listen(port, line, waitMs);
     } catch (error) {
       return { problem: portProblem(error) };
     }
     if (heard.detected) return heard.detected;
-    if (heard.damaged) problem = `telegrams at ${baudRate} baud, but all damaged; check the cable or the optical head`;
-    else if (heard.bytes > 0 && !sawDamage) problem = "data, but neither P1 nor SML; a P1 signal needs an inverter";
+    const rate = isTcp(port.path) ? "" : ` at ${line.baudRate} baud`;
+    if (heard.damaged) problem = `telegrams${rate}, but all damaged; check the cable or the optical head`;
+    else if (heard.recent && !sawDamage) problem = "data, but no P1, SML, DLMS or TIC; a P1 signal needs an inverter";
     sawDamage ||= heard.damaged;
   }
   return { problem };
 }
 
 interface Heard {
-  bytes: number;
+  recent: string;
   damaged: boolean;
   detected?: Detected;
 }
 
-/** Always as 8N1: a 7E1 character is just as long, so one wait covers both formats. */
-async function listen(settings: PortSettings, waitMs: number): Promise<Heard> {
-  const heard: Heard = { bytes: 0, damaged: false };
-  const listener = (protocol: Detected["protocol"], format: LineFormat): ReaderListener => {
+async function listen(port: Port, line: LineSettings, waitMs: number): Promise<Heard> {
+  const heard: Heard = { recent: "", damaged: false };
+  function readersOf(protocol: PushProtocol, format: LineFormat): Reader[] {
     const found = (encrypted: boolean): void => {
-      heard.detected ??= { protocol, baudRate: settings.baudRate, format, encrypted };
+      const inDlms = encrypted && CIPHER_IN_DLMS.test(heard.recent);
+      heard.detected ??= foundOn(port, { ...line, format }, inDlms ? "dlms" : protocol, encrypted);
     };
-    return {
-      reading: () => found(false),
-      fault: (fault) => (fault === "bad-key" ? found(true) : (heard.damaged ||= fault !== "too-long")),
-    };
-  };
-  const eightBitReaders = [
-    createP1Reader(listener("p1", "8N1"), SETTINGS),
-    createEncryptedP1Reader(listener("p1", "8N1"), SETTINGS),
-    createSmlReader(listener("sml", "8N1")),
-  ];
-  const sevenBitReader = createP1Reader(listener("p1", "7E1"), SETTINGS);
+    return READERS[protocol].map((create) =>
+      create(
+        {
+          reading: () => found(false),
+          fault: (fault) => (fault === "bad-key" ? found(true) : (heard.damaged ||= fault !== "too-long")),
+        },
+        SETTINGS,
+      ),
+    );
+  }
+  const eightBitReaders = PUSH_PROTOCOLS.flatMap((protocol) => readersOf(protocol, line.format));
+  // A head that passes on parity bits must be set right itself, as `meter run` cannot set it.
+  const sevenBitReaders = isTcp(port.path) ? [] : [...readersOf("p1", "7E1"), ...readersOf("tic", "7E1")];
 
   let timedOut = false;
-  const port = await openPort(settings, (bytes) => {
-    heard.bytes += bytes.length;
+  const opened = await openLine({ ...port, ...line, silenceMs: 2 * waitMs }, (bytes) => {
+    heard.recent = heard.recent.slice(-RECENT_BYTES) + Buffer.from(bytes).toString("latin1");
     for (const reader of eightBitReaders) reader.push(bytes);
-    sevenBitReader.push(withoutParity(bytes));
-    if (heard.detected) void port.close();
+    for (const reader of sevenBitReaders) reader.push(withoutParity(bytes));
+    if (heard.detected) void opened.close();
   });
   const timer = setTimeout(() => {
     timedOut = true;
-    void port.close();
+    void opened.close();
   }, waitMs);
-  const reason = await port.closed;
+  const reason = await opened.closed;
   clearTimeout(timer);
   if (!heard.detected && !timedOut) throw new Error(reason);
   return heard;

@@ -2,11 +2,17 @@ import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { InputError } from "../../shared/util/errors.js";
 import { say, printResult } from "../../shared/node/print.js";
-import { BAUD_RATES, detectMeter, type Detected, type Detection } from "./detect.js";
+import { wholeNumber } from "../../shared/node/flags.js";
+import { checkAddress, isHttp } from "../node/sources/line.js";
+import { loadRegisterMap } from "../node/sources/modbus/register-map.js";
+import { detectMeter, LISTENED_LINES, type Detected, type Detection } from "./detect.js";
 
 export interface PortsOptions {
   list?: boolean;
   wait: string;
+  ask?: boolean;
+  units?: string;
+  map?: string;
   json?: boolean;
 }
 
@@ -19,16 +25,28 @@ export async function ports(given: string[], options: PortsOptions, folder = BY_
   if (!(waitSeconds > 0 && waitSeconds <= 600)) {
     throw new InputError(`--wait is "${options.wait}". Give a number of seconds above 0 and up to 600.`);
   }
+  given.forEach(checkAddress);
+  if (options.map && !options.ask) throw new InputError("--map goes with --ask.");
+  const scan = {
+    lastUnit: wholeNumber("--units", options.units ?? "16", 1, 247),
+    map: await loadRegisterMap(options.map),
+  };
   const paths = given.length > 0 ? [...new Set(given)] : listPorts(folder);
   if (options.list) {
     for (const port of paths) printResult(options.json ? JSON.stringify({ port }) : port);
     return;
   }
-  say(`Listening for up to ${Math.ceil(waitSeconds * BAUD_RATES.length)} s.`);
+  say(
+    `Listening for up to ${Math.ceil(waitSeconds * LISTENED_LINES.length)} s${options.ask ? ", and then asking" : ""}.`,
+  );
   const detections = await Promise.all(
-    paths.map((path): Promise<Detection> | Detection =>
-      isLocked(path) ? { problem: "another program is using it" } : detectMeter({ path }, waitSeconds * 1000),
-    ),
+    paths.map(async (path): Promise<Detection> => {
+      if (isHttp(path)) return (await import("./ask.js")).findHomeWizard(path);
+      if (isLocked(path)) return { problem: "another program is using it" };
+      const heard = await detectMeter({ path }, waitSeconds * 1000);
+      if (!("problem" in heard) || !options.ask) return heard;
+      return (await (await import("./ask.js")).askForMeter({ path }, scan)) ?? heard;
+    }),
   );
   detections.forEach((detection, i) => printResult(describe(paths[i]!, detection, options)));
   if (detections.every((detection) => "problem" in detection)) process.exitCode = 1;
@@ -54,17 +72,28 @@ function isLocked(path: string): boolean {
   }
 }
 
-function describe(port: string, detection: Detection, { json }: PortsOptions): string {
+function describe(port: string, detection: Detection, { json, map }: PortsOptions): string {
   if ("problem" in detection) return json ? JSON.stringify({ port, ...detection }) : `${port}: ${detection.problem}`;
-  const flags = runFlags(port, detection);
+  const flags = runFlags(port, detection, map);
   if (json) return JSON.stringify({ port, ...detection, flags });
-  const { protocol, baudRate, format, encrypted } = detection;
-  const what = `${encrypted ? "encrypted " : ""}${protocol.toUpperCase()} at ${baudRate} baud, ${format}`;
-  return `${port}: ${what}\n  hushmeter meter run ${flags}`;
+  const { protocol, baudRate, format, encrypted, units = [] } = detection;
+  const line = baudRate ? ` at ${baudRate} baud, ${format}` : "";
+  const energy = (wh: number | null): string => (wh === null ? "not read" : `${wh} Wh`);
+  return [
+    `${port}: ${encrypted ? "encrypted " : ""}${protocol.toUpperCase()}${line}`,
+    ...units.map((one) => `  unit ${one.unit}: import ${energy(one.importWh)}, export ${energy(one.exportWh)}`),
+    `  hushmeter meter run ${flags}`,
+  ].join("\n");
 }
 
-function runFlags(port: string, { protocol, baudRate, format, encrypted }: Detected): string {
-  const quoted = /^[\w/.:@+-]+$/.test(port) ? port : `'${port.replaceAll("'", "'\\''")}'`;
-  const key = encrypted ? " --key-file FILE" : "";
-  return `--port ${quoted} --baud ${baudRate} --format ${format} --protocol ${protocol}${key}`;
+const quoted = (path: string): string => (/^[\w/.:@+-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`);
+
+function runFlags(port: string, { protocol, baudRate, format, encrypted, units }: Detected, map?: string): string {
+  const flags = [`--port ${quoted(port)}`];
+  if (baudRate) flags.push(`--baud ${baudRate} --format ${format}`);
+  flags.push(`--protocol ${protocol}`);
+  if (encrypted) flags.push("--key-file FILE");
+  if (units) flags.push(units.length === 1 ? `--unit ${units[0]!.unit}` : "--bus FILE");
+  if (units && map) flags.push(`--map ${quoted(map)}`);
+  return flags.join(" ");
 }

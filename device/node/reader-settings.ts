@@ -1,11 +1,12 @@
 import { closeSync, openSync, readSync } from "node:fs";
 import { InputError } from "../../shared/util/errors.js";
-import type { PortReaderSettings } from "../readers/port-reader.js";
+import type { EncryptedP1Settings } from "../readers/encrypted/p1.js";
+import type { Protocol } from "../readers/protocols.js";
 import { fileProblem, withoutTextEncoding } from "./saved-file.js";
 
 /** As `addReaderOptions` declares them. */
 export interface ReaderOptions {
-  protocol: PortReaderSettings["protocol"];
+  protocol: Protocol;
   utcOffset: string;
   key?: string;
   keyFile?: string;
@@ -15,7 +16,7 @@ export interface ReaderOptions {
 
 const MAX_KEY_FILE_BYTES = 1024;
 
-export function readerSettings(options: ReaderOptions): PortReaderSettings {
+export function readerSettings(options: ReaderOptions): EncryptedP1Settings {
   const minutes = /^[+-]?\d+$/.test(options.utcOffset) ? Number(options.utcOffset) : NaN;
   if (!(minutes >= -720 && minutes <= 840 && minutes % 15 === 0)) {
     throw new InputError(
@@ -25,8 +26,9 @@ export function readerSettings(options: ReaderOptions): PortReaderSettings {
   const key = readKey("--key", options.key, options.keyFile);
   const authKey = readKey("--auth-key", options.authKey, options.authKeyFile);
   if (authKey && !key) throw new InputError("An authentication key alone opens nothing. Add --key-file.");
-  if (key && options.protocol === "sml") throw new InputError("Keys are for P1 ports. Leave them out for SML.");
-  return { protocol: options.protocol, standardOffsetMinutes: minutes, key, authKey };
+  if (key && !["auto", "p1", "dlms"].includes(options.protocol))
+    throw new InputError(`Keys are for P1 and DLMS ports. Leave them out for ${options.protocol.toUpperCase()}.`);
+  return { standardOffsetMinutes: minutes, key, authKey };
 }
 
 function readKey(flag: string, hex: string | undefined, file: string | undefined): Uint8Array | undefined {

@@ -5,7 +5,7 @@ import { openSerialLink } from "../../shared/links/serial/port-link.js";
 import { type MeterBundle } from "../../shared/market/bundles.js";
 import { prepareBroker, stateReporter } from "../runtime/broker.js";
 import type { Log } from "../runtime/log.js";
-import { type RunOptions } from "./options.js";
+import type { MeterFiles, RunOptions } from "./options.js";
 import { baudRate } from "../../shared/node/flags.js";
 
 export interface Uplink extends Link {
@@ -13,7 +13,11 @@ export interface Uplink extends Link {
 }
 
 /** Checks the flags and loads what is needed. The function that it gives connects, and retries for ever. */
-export async function prepareUplink(options: RunOptions, bundle: MeterBundle, log: Log): Promise<() => Uplink> {
+export async function prepareUplink(
+  options: RunOptions & MeterFiles,
+  bundle: MeterBundle,
+  log: Log,
+): Promise<() => Uplink> {
   const self = meterAddress(bundle.household);
   if (options.uplink !== undefined) {
     const line = { path: options.uplink, baudRate: baudRate("--uplink-baud", options.uplinkBaud), announce: self };

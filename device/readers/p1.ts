@@ -1,4 +1,4 @@
-// Portable. P1 (DSMR 2.2 to 5 and its Belgian, Swedish and Hungarian forms) and IEC 62056-21 push telegrams.
+// Portable. P1 (DSMR 2.2 to 5 and its Belgian, Swedish and Hungarian forms) and IEC 62056-21 telegrams.
 // Only the CRC looks at each byte; the rest works on lines, with the interpreter's native string functions.
 import { fillCrcTable } from "../../shared/links/serial/crc.js";
 import { parseClock, parseEnergy } from "./p1-values.js";
@@ -11,12 +11,17 @@ export interface P1Settings {
 }
 
 const MAX_TELEGRAM_BYTES = 8192;
+/** An IEC 62056-21 readout may carry over a year of history. */
+const MAX_READOUT_BYTES = 32768;
 /** Room for a text message of 2,048 characters. */
 const MAX_LINE_BYTES = 2304;
 const MAX_HEADER_BYTES = 80;
 /** Espruino passes no more arguments than this to a function. */
 const PIECE_BYTES = 64;
 
+const STX = "\x02";
+const ETX = "\x03";
+const HOLLEY = "/HLY";
 const CLOCK = "0-0:1.0.0";
 /** Only DSMR 4 and later, and so only meters with a CRC, send a version. */
 const VERSIONS = ["1-3:0.2.8", "0-0:96.1.4"];
@@ -26,6 +31,15 @@ interface Telegram {
   header: string;
   bytes: number;
   crc: number;
+  /** Some Holley meters use CRC-16/X-25. Null for other makes, which need not pay for a second CRC. */
+  x25: number | null;
+  /** IEC 62056-21's XOR of all that follows STX. Null before STX. */
+  blockCheck: number | null;
+  /** What is open over several lines. */
+  inside: "history" | "text" | null;
+  /** From a meter that sends its date and its time on a line each. */
+  date: string;
+  timeOfDay: string;
   /** Import, then export. */
   energy: Tariffs[];
   timeMs: number | null;
@@ -39,7 +53,10 @@ interface Telegram {
 
 export function createP1Reader(listener: ReaderListener, settings: P1Settings): Reader {
   const crcTable = fillCrcTable(new Uint16Array(256), 0xa001);
+  let x25Table: typeof crcTable | undefined;
   let pending = "";
+  /** A telegram that has had its last line, and waits for ETX and the block check. */
+  let closing: Telegram | undefined;
   let telegram: Telegram | undefined;
   let lastChecked: Telegram | undefined;
   let lastAccepted: Telegram | undefined;
@@ -51,6 +68,18 @@ export function createP1Reader(listener: ReaderListener, settings: P1Settings): 
     for (let i = 0, end = text.length; i < end; i++) crc = (crc >> 8) ^ table[(crc ^ text.charCodeAt(i)) & 255]!;
     current.crc = crc;
     current.bytes += text.length;
+    if (current.x25 !== null) {
+      x25Table = x25Table || fillCrcTable(new Uint16Array(256), 0x8408);
+      for (let i = 0; i < text.length; i++)
+        current.x25 = (current.x25 >> 8) ^ x25Table[(current.x25 ^ text.charCodeAt(i)) & 255]!;
+    }
+    if (current.blockCheck === null && text[0] === STX) current.blockCheck = STX.charCodeAt(0);
+    if (current.blockCheck !== null) for (let i = 0; i < text.length; i++) current.blockCheck ^= text.charCodeAt(i);
+  }
+
+  function report(result: Reading | ReaderFault): void {
+    if (typeof result === "string") listener.fault(result);
+    else listener.reading(result);
   }
 
   function abandon(fault: ReaderFault): void {
@@ -66,9 +95,10 @@ export function createP1Reader(listener: ReaderListener, settings: P1Settings): 
     if (telegram && line[0] === "!" && line.indexOf(")") < 0) {
       const ended = telegram;
       telegram = undefined;
-      const result = finish(ended, line);
-      if (typeof result === "string") listener.fault(result);
-      else listener.reading(result);
+      if (ended.blockCheck !== null && line.trim() === "!") {
+        addToCrc(ended, line + ETX);
+        closing = ended;
+      } else report(checkCrc(ended, line));
     }
     if (headerAt >= 0) {
       abandon("cut-off");
@@ -76,34 +106,55 @@ export function createP1Reader(listener: ReaderListener, settings: P1Settings): 
       addToCrc(telegram, telegram.header);
     } else if (telegram) {
       addToCrc(telegram, line);
-      if (telegram.bytes > MAX_TELEGRAM_BYTES) abandon("too-long");
+      if (telegram.bytes > (telegram.blockCheck === null ? MAX_TELEGRAM_BYTES : MAX_READOUT_BYTES)) abandon("too-long");
       else readDataLine(telegram, line.trim(), settings);
     }
   }
 
-  function finish(ended: Telegram, line: string): Reading | ReaderFault {
+  function checkCrc(ended: Telegram, line: string): Reading | ReaderFault {
     let digits = 0;
     while (digits < 4 && "0123456789ABCDEFabcdef".indexOf(line[digits + 1]!) >= 0) digits++;
-    if (digits > 0) {
-      addToCrc(ended, "!");
-      if (parseInt(line.substr(1, digits), 16) !== ended.crc) return "bad-checksum";
-      lastChecked = ended;
-    } else if (ended.promisesCrc || (lastChecked && !isOtherMeter(ended, lastChecked))) return "missing-checksum";
+    if (digits === 0) return finish(ended, "none");
+    addToCrc(ended, "!");
+    const sent = parseInt(line.substr(1, digits), 16);
+    const x25 = ended.x25 === null ? -1 : ended.x25 ^ 0xffff;
+    // Which byte of the X-25 CRC a real meter sends first is not known.
+    const matches = sent === ended.crc || sent === x25 || (((sent & 255) << 8) | (sent >> 8)) === x25;
+    return matches ? finish(ended, "crc") : "bad-checksum";
+  }
+
+  /** Returns how many characters it took. The block check may be any character, a line feed too. */
+  function takeBlockCheck(ended: Telegram, text: string): number {
+    const trailer = pending + text.substr(0, 2 - pending.length);
+    const taken = trailer.length - pending.length;
+    pending = trailer === ETX ? ETX : "";
+    if (trailer === "" || trailer === ETX) return taken;
+    closing = undefined;
+    if (trailer[0] !== ETX) report(finish(ended, "none"));
+    else report(trailer.charCodeAt(1) === ended.blockCheck ? finish(ended, "block") : "bad-checksum");
+    // A lost block check must not cost the next header its slash.
+    return trailer[0] === ETX ? taken - 1 : 0;
+  }
+
+  function finish(ended: Telegram, check: "crc" | "block" | "none"): Reading | ReaderFault {
+    if (check !== "none") lastChecked = ended;
+    else if (ended.promisesCrc || (lastChecked && !isOtherMeter(ended, lastChecked))) return "missing-checksum";
 
     const imported = totalOf(ended.energy[0]!);
     const exported = totalOf(ended.energy[1]!);
     if (typeof imported === "string") return imported;
     if (typeof exported === "string") return exported;
-    if (digits === 0) {
-      if (ended.suspect || !ended.layout || hasUnevenTariffs(ended)) return "malformed";
+    // An XOR misses too much to be trusted alone.
+    if (check !== "crc") {
+      if (ended.suspect || ended.inside || !ended.layout || hasUnevenTariffs(ended)) return "malformed";
       if (!acceptLayout(ended)) return "changed-layout";
     }
     return {
       imported: imported,
       exported: exported,
-      timeMs: ended.timeMs,
+      timeMs: ended.timeMs || parseClock(ended.date + ended.timeOfDay, settings.standardOffsetMinutes),
       meterId: ended.meterId,
-      checked: digits > 0,
+      checked: check !== "none",
     };
   }
 
@@ -119,12 +170,13 @@ export function createP1Reader(listener: ReaderListener, settings: P1Settings): 
   }
 
   function takeText(text: string): void {
-    let start = 0;
-    for (let end = text.indexOf("\n"); end >= 0; end = text.indexOf("\n", start)) {
+    let start = closing ? takeBlockCheck(closing, text) : 0;
+    for (let end = text.indexOf("\n", start); end >= 0; end = text.indexOf("\n", start)) {
       const line = pending + text.substring(start, end + 1);
       pending = "";
       start = end + 1;
       takeLine(line);
+      if (closing) start += takeBlockCheck(closing, text.substr(start));
     }
     pending += text.substr(start);
     if (pending.length > MAX_LINE_BYTES) {
@@ -145,7 +197,9 @@ export function createP1Reader(listener: ReaderListener, settings: P1Settings): 
 
 /** A header is `/`, a maker's three letters and more text, maybe after junk. A `/` inside brackets starts none. */
 function findHeader(line: string): number {
-  const at = line.lastIndexOf("/");
+  let at = line.lastIndexOf("/");
+  // Holley puts a second slash after its baud digit.
+  if (at >= 5 && line.substr(at - 5, 4) === HOLLEY && line.substr(at, 4) !== HOLLEY) at -= 5;
   if (line.length - at > MAX_HEADER_BYTES || (at > 0 && line.indexOf(")", at) >= 0)) return -1;
   return isWithin(line.substr(at + 1, 3).toUpperCase(), "A", "Z") ? at : -1;
 }
@@ -155,6 +209,11 @@ function startTelegram(header: string): Telegram {
     header: header,
     bytes: 0,
     crc: 0,
+    x25: header.substr(0, 4) === HOLLEY ? 0xffff : null,
+    blockCheck: null,
+    inside: null,
+    date: "",
+    timeOfDay: "",
     energy: [[], []],
     timeMs: null,
     meterId: null,
@@ -167,8 +226,9 @@ function startTelegram(header: string): Telegram {
 
 function readDataLine(telegram: Telegram, line: string, settings: P1Settings): void {
   // IEC 62056-21 may put STX before the data.
-  if (line[0] === "\x02") line = line.substr(1);
-  if (!line) return;
+  if (line[0] === STX) line = line.substr(1);
+  // An optical head echoes the acknowledgement that it sent.
+  if (!line || (line[0] === "\x06" && line.length === 4) || skipsBlock(telegram, line)) return;
   const open = line.indexOf("(");
   const close = line.indexOf(")");
   if (open < 0 || close < open || line[line.length - 1] !== ")" || line.indexOf(".8.", close) >= 0) {
@@ -182,10 +242,27 @@ function readDataLine(telegram: Telegram, line: string, settings: P1Settings): v
   else if (code === CLOCK) {
     telegram.timeMs = parseClock(value, settings.standardOffsetMinutes);
     if (value[12] === "S" || value[12] === "W") telegram.promisesCrc = true;
-  } else if (VERSIONS.indexOf(code) >= 0) telegram.promisesCrc = true;
+  } else if (value.length === 6 && (code === "1-0:0.9.1" || code === "0.9.1")) telegram.timeOfDay = value;
+  else if (value.length === 6 && (code === "1-0:0.9.2" || code === "0.9.2")) telegram.date = value;
+  else if (VERSIONS.indexOf(code) >= 0) telegram.promisesCrc = true;
   else if (telegram.meterId === null && IDS.indexOf(code) >= 0 && isWithin(value, " ", "~")) {
     telegram.meterId = value.substr(0, MAX_METER_ID_LENGTH);
   }
+}
+
+/** Whether the line is part of a text message or of a history block, which repeats the codes of current values. */
+function skipsBlock(telegram: Telegram, line: string): boolean {
+  const closes = line[line.length - 1] === ")";
+  if (telegram.inside === "history") telegram.inside = line === ")" ? null : "history";
+  else if (telegram.inside === "text" && line.indexOf("(") < 0) telegram.inside = closes ? null : "text";
+  else if (telegram.inside === "text") {
+    telegram.inside = null;
+    telegram.suspect = true;
+    return false;
+  } else if (line === "(") telegram.inside = "history";
+  else if (!closes && line.substr(0, 10) === "0-0:96.13." && line.indexOf(".8.") < 0) telegram.inside = "text";
+  else return false;
+  return true;
 }
 
 function readRegister(telegram: Telegram, code: string, value: string): void {
@@ -202,7 +279,9 @@ function readRegister(telegram: Telegram, code: string, value: string): void {
     telegram.suspect = true;
     return;
   }
-  tariffs[tariff] = parseEnergy(value);
+  // The first German eHZ meters leave kWh unsaid.
+  const impliesKwh = value.indexOf("*") < 0 && telegram.header.toUpperCase().indexOf("EHZ") >= 0;
+  tariffs[tariff] = parseEnergy(impliesKwh ? value + "*kWh" : value);
   telegram.layout += name + "/" + value.indexOf(".") + "/" + value.length + " ";
 }
 

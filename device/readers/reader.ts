@@ -41,6 +41,8 @@ export type ReaderFault =
   | "bad-unit"
   /** A telegram without a checksum whose registers differ in number or width from the one before. */
   | "changed-layout"
+  /** The same clock and registers as the message before. */
+  | "repeated"
   /** An encrypted telegram that the keys do not open. */
   | "bad-key";
 

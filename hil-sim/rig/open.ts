@@ -1,3 +1,4 @@
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { InputError } from "../../shared/util/errors.js";
 import { AUTHORITY, homeAddress, meterAddress, roleOf, type Address } from "../../shared/market/address.js";
@@ -11,6 +12,10 @@ import { RigFolder } from "./folder.js";
 import { nextFirstSlot } from "./grants.js";
 import type { RigOptions } from "./options.js";
 import { Rig } from "./rig.js";
+import { RIG_REGISTER_MAP } from "./telegrams/modbus.js";
+
+const MAP_FILE = "register-map.yaml";
+const FIRMWARE_PROTOCOLS = ["p1", "sml"];
 
 /** Writes the bundle, and says what to do with it. The run must play the rig's `data`. */
 export function openRig(options: RigOptions, plan: Plan & ChosenMarket, say: (line: string) => void): Rig {
@@ -33,6 +38,7 @@ export function openRig(options: RigOptions, plan: Plan & ChosenMarket, say: (li
       `The device's clock goes on from its last run, so this one begins at ${slotTime(firstSlot, data.slotMinutes)}.`,
     );
   }
+  if (options.protocol === "modbus") writeFileSync(join(options.folder, MAP_FILE), RIG_REGISTER_MAP);
   instructions(options, folder, data.households[household - 1]!.name).forEach(say);
   return new Rig(options, { ...data, firstSlot }, folder, say);
 }
@@ -68,16 +74,21 @@ function instructions(options: RigOptions, folder: RigFolder, name: string): str
   const { port, uplink, protocol, baud, uplinkBaud, waitSeconds } = options;
   const bundle = `--bundle ${quoted(folder.bundleFile)}`;
   const line = `--protocol ${protocol} --baud ${baud} --uplink-baud ${uplinkBaud} --time telegram`;
-  const [state, firmware] = ["state", "firmware.js"].map((file) => quoted(join(options.folder, file)));
+  const [state, firmware, map] = ["state", "firmware.js", MAP_FILE].map((file) => quoted(join(options.folder, file)));
+  const polling = protocol === "modbus" ? ` --map ${map} --poll-seconds 0.2` : "";
   return [
     `The meter of ${name} is the device under test: ${protocol.toUpperCase()} goes out on ${port}, and its frames come in on ${uplink}.`,
     folder.isNew
       ? `Wrote its bundle to ${folder.bundleFile}. Start it, with the far ends of those two cables as METER and UPLINK:`
       : `A device that has ${folder.bundleFile} needs no new start or flash. Otherwise, with the cables' far ends as METER and UPLINK:`,
-    `  hushmeter meter run ${bundle} --state ${state} --port METER --uplink UPLINK ${line}`,
-    "or flash it:",
-    `  hushmeter firmware build ${bundle} --out ${firmware} --board BOARD --port METER --uplink UPLINK ${line}`,
-    `  hushmeter firmware flash --file ${firmware} --port CONSOLE`,
+    `  hushmeter meter run ${bundle} --state ${state} --port METER --uplink UPLINK ${line}${polling}`,
+    ...(FIRMWARE_PROTOCOLS.includes(protocol)
+      ? [
+          "or flash it:",
+          `  hushmeter firmware build ${bundle} --out ${firmware} --board BOARD --port METER --uplink UPLINK ${line}`,
+          `  hushmeter firmware flash --file ${firmware} --port CONSOLE`,
+        ]
+      : []),
     `Waiting up to ${waitSeconds} s for it.`,
   ];
 }

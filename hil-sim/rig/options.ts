@@ -11,7 +11,7 @@ export const deviceSchema = z
     household: text,
     port: text,
     uplink: text,
-    protocol: z.enum(["p1", "sml"]),
+    protocol: z.enum(["p1", "sml", "dlms", "tic", "modbus"]),
     baud,
     uplinkBaud: baud,
     folder: text,
@@ -28,6 +28,8 @@ export type DeviceFlags = { [Key in keyof DeviceChoices as FlagOf<Key>]: DeviceC
 
 const KEYS = deviceSchema.keyof().options;
 const DEFAULTS = { protocol: "p1", uplinkBaud: 115_200, folder: "rig", waitSeconds: 900, slotSeconds: 180 } as const;
+
+const BAUD_RATES = { p1: 115_200, sml: 9600, dlms: 2400, tic: 9600, modbus: 9600 };
 
 const flagKey = (key: string): string =>
   key === "household" ? "device" : `device${key[0]!.toUpperCase()}${key.slice(1)}`;
@@ -52,5 +54,5 @@ export function rigOptions(flags: DeviceFlags, scenario?: DeviceChoices): RigOpt
     );
   }
   if (port === uplink) throw new InputError(`${port} is both --device-port and --device-uplink. Give each its own.`);
-  return { ...DEFAULTS, baud: protocol === "sml" ? 9600 : 115_200, ...chosen, household, port, uplink };
+  return { ...DEFAULTS, baud: BAUD_RATES[protocol ?? DEFAULTS.protocol], ...chosen, household, port, uplink };
 }

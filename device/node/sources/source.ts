@@ -1,100 +1,101 @@
-import { InputError } from "../../shared/util/errors.js";
-import type { PortSettings } from "../../shared/links/serial/open-port.js";
-import { keepPortOpen } from "../../shared/links/serial/port.js";
-import type { MeterStatus } from "../meter/platform.js";
-import { createPortReader, FAULT_TEXTS } from "../readers/port-reader.js";
-import type { Reader, ReaderListener, Reading } from "../readers/reader.js";
-import { createPulseReader } from "../readers/s0.js";
-import { readerSettings } from "./reader-settings.js";
-import type { Log } from "../runtime/log.js";
-import { type RunOptions } from "./options.js";
-import { baudRate, wholeNumber } from "../../shared/node/flags.js";
+import type { PortEvents } from "../../../shared/links/serial/port.js";
+import type { MeterStatus } from "../../meter/platform.js";
+import { FAULT_TEXTS } from "../../readers/protocols.js";
+import type { ReaderListener, Reading } from "../../readers/reader.js";
+import type { Log } from "../../runtime/log.js";
 
 /** The slowest meters send every ten seconds. */
 const SILENCE_TICKS = 60;
+/** Norwegian meters send their registers hourly, and only the power in between. */
+const NO_REGISTER_TICKS = 2 * 3600;
 
-export interface SourceSettings extends PortSettings {
-  /** `idle` is called each second while the port is open. */
-  createReader(listener: ReaderListener, status: MeterStatus): Reader & { idle?(): void };
+export interface PollListener extends ReaderListener {
+  /** Why asking brought nothing. There must be few texts. */
+  problem(text: string): void;
 }
 
-export interface Source {
-  /** Once a second. */
-  tick(): void;
+export interface Sink extends PollListener {
+  status: MeterStatus;
+}
+
+export interface Running {
+  /** Once a second, while the port is open. */
+  tick?(): void;
   close(): Promise<void>;
 }
 
-export function sourceSettings(options: RunOptions): SourceSettings[] {
-  if (options.port === undefined) return pulseSettings(options);
-  if (options.pulsesPerKwh) throw new InputError("--pulses-per-kwh goes with --s0-import or --s0-export, not --port.");
-  const settings = readerSettings(options);
-  const baud = options.baud ?? (settings.protocol === "sml" ? "9600" : "115200");
-  const line = { path: options.port, baudRate: baudRate("--baud", baud), format: options.format };
-  return [{ ...line, createReader: (listener) => createPortReader(listener, settings) }];
+/** Where readings come from. */
+export interface Source {
+  path: string;
+  /** If it is polled. */
+  pollSeconds?: number;
+  /** There is a sink for each meter, so only a bus has several. */
+  start(sinks: Sink[], events: PortEvents): Running;
 }
 
-function pulseSettings(options: RunOptions): SourceSettings[] {
-  if (!options.s0Import && !options.s0Export)
-    throw new InputError("Name the meter's port with --port (`hushmeter meter ports` finds it), or with --s0-import.");
-  if (!options.pulsesPerKwh) throw new InputError("Add --pulses-per-kwh, as printed on the S0 meter.");
-  if (options.time === "telegram") throw new InputError("S0 pulses carry no time. Leave out --time telegram.");
-  const pulsesPerKwh = wholeNumber("--pulses-per-kwh", options.pulsesPerKwh, 1, 1_000_000);
-  const source = (direction: "import" | "export", path: string): SourceSettings => ({
-    path,
-    baudRate: baudRate("--baud", options.baud ?? "300"),
-    createReader(listener, status) {
-      const resumeFrom = { wh: status[`${direction}RegisterWh`] ?? 0, microWh: 0, wrapWh: null };
-      const reader = createPulseReader(listener, { pulsesPerKwh, direction, resumeFrom });
-      return { push: reader.push, idle: () => reader.add(0) };
-    },
-  });
-  return [
-    ...(options.s0Import ? [source("import", options.s0Import)] : []),
-    ...(options.s0Export ? [source("export", options.s0Export)] : []),
-  ];
+export interface Observer {
+  log: Log;
+  status: MeterStatus;
+  observe(reading: Reading): void;
 }
 
-export function openSource(
-  settings: SourceSettings,
-  status: MeterStatus,
-  log: Log,
-  observe: (reading: Reading) => void,
-): Source {
-  const name = `meter port ${settings.path}`;
+/** Starts a source, and logs what happens to it. */
+export function openSource(source: Source, observers: Observer[], log: Log): Required<Running> {
+  const name = `meter port ${source.path}`;
+  const silenceTicks = SILENCE_TICKS + Math.ceil(source.pollSeconds ?? 0);
+  const watches = observers.map((observer) => watch(name, silenceTicks, observer));
   let isUp = false;
-  let heard = false;
-  let silentTicks = 0;
-  const listener: ReaderListener = {
-    reading(reading) {
-      if (!reading.imported && !reading.exported)
-        return log.note(`${name} empty`, `${name}: a telegram had no electricity register`);
-      if (!heard) log.info(`${name}: reading`);
-      heard = true;
-      silentTicks = 0;
-      observe(reading);
-    },
-    fault: (fault) => log.note(`${name} ${fault}`, `${name}: a telegram ${FAULT_TEXTS[fault]}`),
-  };
-  const reader = settings.createReader(listener, status);
-  const port = keepPortOpen(settings, {
-    data: (bytes) => reader.push(bytes),
+  const running = source.start(watches, {
     up() {
       isUp = true;
-      silentTicks = 0;
+      watches.forEach((one) => one.restart());
       log.info(`${name}: open`);
-      reader.idle?.();
+      running.tick?.();
     },
     down(reason) {
-      isUp = heard = false;
+      isUp = false;
       log.info(`${name}: ${reason}; trying again`);
     },
   });
   return {
-    close: port.close,
+    close: running.close,
     tick() {
       if (!isUp) return;
-      reader.idle?.();
-      if (++silentTicks !== SILENCE_TICKS) return;
+      running.tick?.();
+      watches.forEach((one) => one.tick());
+    },
+  };
+}
+
+function watch(name: string, silenceTicks: number, observer: Observer): Sink & { tick(): void; restart(): void } {
+  const { log, status } = observer;
+  let heard = false;
+  let silentTicks = 0;
+  let ticksWithoutRegister = Infinity;
+  const problem = (text: string): void => log.note(`${name} ${text}`, `${name}: ${text}`);
+  return {
+    status,
+    problem,
+    fault: (fault) => problem(`a telegram ${FAULT_TEXTS[fault]}`),
+    reading(reading) {
+      silentTicks = 0;
+      if (!reading.imported && !reading.exported) {
+        if (ticksWithoutRegister < NO_REGISTER_TICKS) return;
+        ticksWithoutRegister = 0;
+        return log.info(`${name}: a telegram had no electricity register; some meters send theirs only hourly`);
+      }
+      if (!heard) log.info(`${name}: reading`);
+      heard = true;
+      ticksWithoutRegister = 0;
+      observer.observe(reading);
+    },
+    restart() {
+      heard = false;
+      silentTicks = 0;
+    },
+    tick() {
+      ticksWithoutRegister++;
+      if (++silentTicks !== silenceTicks) return;
       heard = false;
       log.info(`${name}: no reading for a minute; check the cable, --baud and --format`);
     },

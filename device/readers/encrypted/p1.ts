@@ -1,20 +1,15 @@
 // The AES-128-GCM wrapping that meters in Luxembourg and Austria put around a P1 telegram. Node only.
-import { createDecipheriv } from "node:crypto";
-import { createP1Reader, type P1Settings } from "./p1.js";
-import type { Reader, ReaderListener } from "./reader.js";
+import { createP1Reader, type P1Settings } from "../p1.js";
+import type { Reader, ReaderListener, Reading } from "../reader.js";
+import { openGcm, TAG_BYTES, type Keys } from "./gcm.js";
 
-export interface EncryptedP1Settings extends P1Settings {
-  /** 16 bytes, from the grid operator. Without it, each telegram is the fault `bad-key`. */
-  key?: Uint8Array;
-  /** 16 bytes; Luxembourg's published one unless given. */
-  authKey?: Uint8Array;
-}
+export type EncryptedP1Settings = P1Settings & Keys;
 
 const LUXEMBOURG_AUTH_KEY = Buffer.from("00112233445566778899aabbccddeeff", "hex");
 // DB 08, system title (8), 82, length (2), 30, counter (4), ciphertext, tag (12). The length counts from the 30.
 const MARK = Buffer.from([0xdb, 0x08]);
-const [TITLE_AT, LENGTH_AT, CONTROL_AT, COUNTER_AT, CIPHERTEXT_AT] = [2, 10, 13, 14, 18];
-const TAG_BYTES = 12;
+const [TITLE_AT, LENGTH_AT, CONTROL_AT, CIPHERTEXT_AT] = [2, 10, 13, 18];
+const DLMS_NOTIFICATION = 0x0f;
 const MAX_FRAME_BYTES = 8192;
 
 export function createEncryptedP1Reader(listener: ReaderListener, settings: EncryptedP1Settings): Reader {
@@ -25,6 +20,28 @@ export function createEncryptedP1Reader(listener: ReaderListener, settings: Encr
   const held = Buffer.alloc(2 * MAX_FRAME_BYTES);
   let length = 0;
   let keysHaveWorked = false;
+  let demandsTag = settings.authKey !== undefined;
+
+  /** True if the tag matches. */
+  function readFrame(frame: Buffer): boolean {
+    const { key, authKey } = settings;
+    const open = (keys: Keys): Buffer | undefined =>
+      openGcm(keys, frame.subarray(TITLE_AT, LENGTH_AT), frame.subarray(CONTROL_AT));
+    const authentic = open({ key, authKey: authKey ?? LUXEMBOURG_AUTH_KEY });
+    if (authentic) {
+      keysHaveWorked = demandsTag = true;
+      plainReader.push(withLineEnd(authentic));
+      return true;
+    }
+    const unverified = open({ key });
+    // DLMS has the same wrapping, inside frames that its own reader takes apart.
+    if (unverified?.[0] === DLMS_NOTIFICATION) return false;
+    const reading = unverified && !demandsTag ? readingWithCrc(unverified, settings) : undefined;
+    keysHaveWorked ||= reading !== undefined;
+    if (reading) listener.reading(reading);
+    else listener.fault(keysHaveWorked ? "bad-checksum" : "bad-key");
+    return false;
+  }
 
   /** Returns how many of the bytes are done with. */
   function readFrames(bytes: Buffer): number {
@@ -38,12 +55,8 @@ export function createEncryptedP1Reader(listener: ReaderListener, settings: Encr
         continue;
       }
       if (end > bytes.length) return start;
-      const plain = decrypt(bytes.subarray(start, end), settings);
       // A frame that lost a few bytes has taken the start of the next one for its tag.
-      done = plain ? end : start + 1;
-      keysHaveWorked ||= plain !== undefined;
-      if (plain) plainReader.push(Buffer.concat([plain, Buffer.from("\r\n")]));
-      else listener.fault(keysHaveWorked ? "bad-checksum" : "bad-key");
+      done = readFrame(bytes.subarray(start, end)) ? end : start + 1;
     }
     return Math.max(done, bytes.length - CONTROL_AT);
   }
@@ -73,15 +86,11 @@ function findFrame(bytes: Buffer, from: number): number {
   return -1;
 }
 
-function decrypt(frame: Buffer, { key, authKey }: EncryptedP1Settings): Buffer | undefined {
-  if (!key) return undefined;
-  const nonce = Buffer.concat([frame.subarray(TITLE_AT, LENGTH_AT), frame.subarray(COUNTER_AT, CIPHERTEXT_AT)]);
-  const decipher = createDecipheriv("aes-128-gcm", key, nonce, { authTagLength: TAG_BYTES });
-  decipher.setAAD(Buffer.concat([frame.subarray(CONTROL_AT, COUNTER_AT), authKey ?? LUXEMBOURG_AUTH_KEY]));
-  decipher.setAuthTag(frame.subarray(-TAG_BYTES));
-  try {
-    return Buffer.concat([decipher.update(frame.subarray(CIPHERTEXT_AT, -TAG_BYTES)), decipher.final()]);
-  } catch {
-    return undefined;
-  }
+const withLineEnd = (telegram: Buffer): Buffer => Buffer.concat([telegram, Buffer.from("\r\n")]);
+
+/** Without the authentication key, only the telegram's own CRC can vouch for it. */
+function readingWithCrc(telegram: Buffer, settings: P1Settings): Reading | undefined {
+  let found: Reading | undefined;
+  createP1Reader({ reading: (reading) => (found = reading), fault() {} }, settings).push(withLineEnd(telegram));
+  return found?.checked ? found : undefined;
 }

@@ -1,5 +1,5 @@
-import { createCipheriv } from "node:crypto";
 import { fillCrcTable, updateCrc } from "../../../shared/links/serial/crc.js";
+import { sealGcm } from "./gcm.js";
 import { DEFAULT_METER_ID, type MeterState } from "./registers.js";
 
 export interface P1Clock {
@@ -33,13 +33,41 @@ export function frameP1(header: string, lines: string[]): Uint8Array {
 /** Wraps a telegram as meters in Luxembourg and Austria do. */
 export function encryptP1(telegram: Uint8Array, key: Uint8Array, authKey: Uint8Array, counter: number): Uint8Array {
   const title = Buffer.from("SIM00001");
-  const control = Buffer.from([0x30, 0, 0, 0, 0]);
-  control.writeUInt32BE(counter, 1);
-  const cipher = createCipheriv("aes-128-gcm", key, Buffer.concat([title, control.subarray(1)]), { authTagLength: 12 });
-  cipher.setAAD(Buffer.concat([control.subarray(0, 1), authKey]));
-  const body = Buffer.concat([control, cipher.update(telegram), cipher.final(), cipher.getAuthTag()]);
+  const body = sealGcm(telegram, { key, authKey }, title, counter);
   return Buffer.concat([Buffer.from([0xdb, 8]), title, Buffer.from([0x82, body.length >> 8, body.length & 255]), body]);
 }
+
+/** Encrypts a telegram's lines as Poland's Elgama meters do. */
+export function writeElgama(state: MeterState, key: Uint8Array, authKey: Uint8Array): Uint8Array {
+  const lines = [`0-0:1.0.0(${clockText(state.timeMs ?? null, {})})`, ...dataLines(state, 6), ""].join("\r\n");
+  const sealed = sealGcm(Buffer.from(lines), { key, authKey }, Buffer.alloc(8), 0);
+  const frame = Buffer.from([
+    ...Buffer.from("/EGM5G35\r\n\r\n"),
+    0,
+    0x82,
+    sealed.length >> 8,
+    sealed.length & 255,
+    ...sealed,
+    0x21,
+  ]);
+  const crc = updateCrc(fillCrcTable(new Uint16Array(256), 0x8408), 0xffff, frame) ^ 0xffff;
+  return Buffer.concat([
+    frame,
+    Buffer.from(
+      `${Buffer.from([crc & 255, crc >> 8])
+        .toString("hex")
+        .toUpperCase()}\r\n`,
+    ),
+  ]);
+}
+
+/** An IEC 62056-21 readout from STX to the block check. */
+export function frameReadout(lines: string[]): Uint8Array {
+  const block = Buffer.from([...lines, "!", "\x03"].join("\r\n"), "latin1");
+  return Buffer.from([2, ...block, block.reduce((a, b) => a ^ b)]);
+}
+
+export const writeReadout = (state: MeterState): Uint8Array => frameReadout(dataLines(state, 6));
 
 const telegramText = (header: string, lines: string[]): string => [header, "", ...lines, "!"].join("\r\n");
 
@@ -55,7 +83,7 @@ function dataLines({ importWh, exportWh, meterId = DEFAULT_METER_ID }: MeterStat
   return [`0-0:96.1.1(${id})`, ...tariffs(1, importWh), ...tariffs(2, exportWh), "0-0:96.14.0(0001)", "0-0:96.13.0()"];
 }
 
-function clockText(timeMs: number | null, { standardOffsetMinutes = 60, summer }: P1Clock): string {
+export function clockText(timeMs: number | null, { standardOffsetMinutes = 60, summer }: P1Clock): string {
   if (timeMs === null) return "000101010000W";
   const isSummer = summer ?? isSummerTime(timeMs);
   const local = new Date(timeMs + (standardOffsetMinutes + (isSummer ? 60 : 0)) * MINUTE_MS);

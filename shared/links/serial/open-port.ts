@@ -1,11 +1,24 @@
-import { SerialPort } from "serialport";
+import type { SerialPort } from "serialport";
 import { pollBothWays } from "./serialport-internals.js";
 
-export const LINE_FORMATS = ["8N1", "7E1"] as const;
+export const LINE_FORMATS = ["8N1", "7E1", "8E1", "8N2"] as const;
 export type LineFormat = (typeof LINE_FORMATS)[number];
 
+interface Shape {
+  dataBits: 7 | 8;
+  parity: "even" | "none";
+  stopBits?: 2;
+}
+
+const SHAPES: Record<LineFormat, Shape> = {
+  "8N1": { dataBits: 8, parity: "none" },
+  "7E1": { dataBits: 7, parity: "even" },
+  "8E1": { dataBits: 8, parity: "even" },
+  "8N2": { dataBits: 8, parity: "none", stopBits: 2 },
+};
+
 type NativePort = Awaited<ReturnType<typeof SerialPort.binding.open>>;
-type BindingPort = Pick<NativePort, "read" | "write" | "close" | "getBaudRate">;
+type BindingPort = Pick<NativePort, "read" | "write" | "close" | "getBaudRate" | "update">;
 
 export interface PortSettings {
   path: string;
@@ -14,7 +27,7 @@ export interface PortSettings {
   format?: LineFormat;
   /** The system's ports unless given; `SerialPortMock.binding` fits. */
   binding?: {
-    open(options: { path: string; baudRate: number; dataBits: 7 | 8; parity: "even" | "none" }): Promise<BindingPort>;
+    open(options: { path: string; baudRate: number } & Shape): Promise<BindingPort>;
   };
 }
 
@@ -22,6 +35,8 @@ export interface PortSettings {
 export interface OpenPort {
   /** False if the bytes were dropped, whole, because the port is closed or too much is waiting. */
   write(bytes: Uint8Array): boolean;
+  /** Until the port is opened again. */
+  setBaudRate(baudRate: number): Promise<void>;
   close(): Promise<void>;
   /** Resolves with the reason once the port is closed, by either side. */
   closed: Promise<string>;
@@ -34,9 +49,10 @@ const LOST = "the device was unplugged or hung up";
 
 /** Rejects with the system's error, which `portProblem` puts into words. */
 export async function openPort(settings: PortSettings, onData: (bytes: Uint8Array) => void): Promise<OpenPort> {
-  const shape = settings.format === "7E1" ? ({ dataBits: 7, parity: "even" } as const) : undefined;
-  const options = { path: settings.path, baudRate: settings.baudRate, dataBits: 8, parity: "none", ...shape } as const;
-  const port: BindingPort = await (settings.binding ?? SerialPort.binding).open(options);
+  const options = { path: settings.path, baudRate: settings.baudRate, ...SHAPES[settings.format ?? "8N1"] };
+  // Loaded here, so that a meter that is all on the network does without it.
+  const binding = settings.binding ?? (await import("serialport")).SerialPort.binding;
+  const port: BindingPort = await binding.open(options);
   pollBothWays(port);
 
   let isOpen = true;
@@ -75,6 +91,7 @@ export async function openPort(settings: PortSettings, onData: (bytes: Uint8Arra
       writing = writing.then(() => port.write(copy)).then(() => void (waitingBytes -= copy.length), lose);
       return true;
     },
+    setBaudRate: (baudRate) => port.update({ baudRate }).catch(lose),
     async close() {
       shut("closed");
       await closed;

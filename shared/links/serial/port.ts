@@ -13,11 +13,18 @@ export interface PortEvents {
 export interface KeptPort {
   /** False if the bytes were dropped, whole, because the port is down or too much is waiting. */
   write(bytes: Uint8Array): boolean;
+  setBaudRate(baudRate: number): Promise<void>;
   close(): Promise<void>;
 }
 
+type Open = (onData: (bytes: Uint8Array) => void, stop: AbortSignal) => Promise<OpenPort>;
+
 /** Opens a port, and opens it again whenever it is missing or lost, with backoff, until `close`. */
-export function keepPortOpen(settings: PortSettings, events: PortEvents & { data(bytes: Uint8Array): void }): KeptPort {
+export function keepPortOpen(
+  settings: PortSettings,
+  events: PortEvents & { data(bytes: Uint8Array): void },
+  open: Open = (onData) => openPort(settings, onData),
+): KeptPort {
   const stop = new AbortController();
   let port: OpenPort | undefined;
 
@@ -26,11 +33,11 @@ export function keepPortOpen(settings: PortSettings, events: PortEvents & { data
     let reported: string | undefined;
     while (!stop.signal.aborted) {
       let reason = "";
-      port = await openPort(settings, (bytes) => {
+      port = await open((bytes) => {
         // Only a port that works resets the backoff, not one that opens and fails at once.
         retryMs = FIRST_RETRY_MS;
         events.data(bytes);
-      }).catch((error: unknown) => void (reason = portProblem(error)));
+      }, stop.signal).catch((error: unknown) => void (reason = portProblem(error)));
       if (stop.signal.aborted) return port?.close();
       if (port) {
         reported = undefined;
@@ -48,6 +55,7 @@ export function keepPortOpen(settings: PortSettings, events: PortEvents & { data
 
   return {
     write: (bytes) => port?.write(bytes) ?? false,
+    setBaudRate: async (baudRate) => port?.setBaudRate(baudRate),
     async close() {
       stop.abort();
       await port?.close();

@@ -75,7 +75,7 @@ test("keys and the offset are flags", async () => {
 
 test.each([
   ["", [], "it is empty"],
-  ["hello", [], "no P1 or SML telegram"],
+  ["hello", [], "no P1, SML, DLMS or TIC telegram"],
   [p1.slice(0, 100), [], "from header to checksum"],
   [p1.replace("1.234", "1.235"), [], "failed the checksum (CRC)"],
   [p1, ["--protocol", "sml"], "no SML telegram"],

@@ -4,8 +4,10 @@ import { SerialPort, SerialPortMock } from "serialport";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { detectMeter } from "../../../device/cli/detect.js";
 import { ports } from "../../../device/cli/ports.js";
-import { encryptP1, writeP1, writePlainP1 } from "../../../hil-sim/rig/telegrams/p1.js";
+import { encryptP1, writeP1, writeElgama, writePlainP1 } from "../../../hil-sim/rig/telegrams/p1.js";
 import { writeSml } from "../../../hil-sim/rig/telegrams/sml.js";
+import { dlmsMessage, encryptDlms, frameHdlc, frameMbus, writeDlms } from "../../../hil-sim/rig/telegrams/dlms.js";
+import { writeHistoricTic, writeTic } from "../../../hil-sim/rig/telegrams/tic.js";
 import { openPort } from "../../../shared/links/serial/open-port.js";
 import { testWith } from "../../support/programs.js";
 import { cable } from "../../shared/links/serial/socat.js";
@@ -13,6 +15,9 @@ import { scratchFolder } from "../../shared/node/scratch.js";
 import { withParity } from "../readers/feed.js";
 
 const state = { importWh: 1, exportWh: 2 };
+const key = Buffer.alloc(16);
+/** Long enough to be wrapped just as encrypted P1 is. */
+const sealedDlms = encryptDlms(dlmsMessage({ ...state, meterId: "A".repeat(200) }), { key, authKey: key }, 1);
 const GARBLE = Buffer.from("00f880fe0078e0", "hex");
 
 /** Time passes only once the detector has had all that the meter sent. */
@@ -39,13 +44,19 @@ test.each([
   ["p1", 9600, "7E1", false, withParity(writePlainP1(state))],
   ["p1", 2400, "7E1", false, withParity(writePlainP1(state))],
   ["sml", 9600, "8N1", false, writeSml(state)],
+  ["p1", 115200, "8N1", true, writeElgama(state, key, key)],
+  ["dlms", 2400, "8N1", false, writeDlms(state)],
+  ["dlms", 115200, "8N1", true, frameHdlc(sealedDlms)],
+  ["dlms", 2400, "8N1", true, frameMbus(sealedDlms)],
+  ["tic", 9600, "7E1", false, withParity(writeTic(state))],
+  ["tic", 1200, "7E1", false, withParity(writeHistoricTic(state))],
 ])("finds %s at %i %s, encrypted: %s", async (protocol, baudRate, format, encrypted, bytes) => {
   expect(await detect(baudRate, bytes)).toEqual({ protocol, baudRate, format, encrypted });
 });
 
 test("tells silence, garble and damaged telegrams apart", async () => {
   expect((await detect(0, [], [])).problem).toContain("silent");
-  expect((await detect(0, [])).problem).toContain("neither P1 nor SML");
+  expect((await detect(0, [])).problem).toContain("no P1, SML, DLMS or TIC");
   expect((await detect(9600, writeSml(state).with(30, 0xee))).problem).toContain("at 9600 baud, but all damaged");
 });
 

@@ -30,7 +30,22 @@ export const noise = fc
     fc.oneof(
       fc.uint8Array({ maxLength: 12 }),
       fc
-        .constantFrom("/", "/ABC5", "!", "\r\n", "(", ")", "\0", "\x1b\x1b\x1b\x1b", "\x01\x01\x01\x01", "\x1a")
+        .constantFrom(
+          "/",
+          "/ABC5",
+          "!",
+          "\r\n",
+          "(",
+          ")",
+          "\0",
+          "\x1b\x1b\x1b\x1b",
+          "\x01\x01\x01\x01",
+          "\x1a",
+          "\x02",
+          "\x03",
+          "\x7e\xa1",
+          "\x68\xfa\xfa\x68",
+        )
         .map(bytesOf),
     ),
     { maxLength: 8 },

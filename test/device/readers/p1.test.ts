@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { createP1Reader } from "../../../device/readers/p1.js";
-import { frameP1, writeP1, writePlainP1 } from "../../../hil-sim/rig/telegrams/p1.js";
+import { frameP1, frameReadout, writeP1, writePlainP1 } from "../../../hil-sim/rig/telegrams/p1.js";
+import { fillCrcTable, updateCrc } from "../../../shared/links/serial/crc.js";
 import { CENTRAL_EUROPE, chunked, feed, textOf } from "./feed.js";
 
 const read = (...chunks) => feed(createP1Reader, chunks, CENTRAL_EUROPE);
@@ -73,6 +74,12 @@ describe("clock", () => {
     ["261025023000S", "2026-10-25T00:30:00Z"],
     ["261025023000W", "2026-10-25T01:30:00Z"],
     ["260701120000W", "2026-07-01T11:00:00Z"],
+    ["07E80701010C000000FF8880", "2024-07-01T10:00:00Z"],
+    ["20240111 09:35:00", "2024-01-11T08:35:00Z"],
+    ["20240711 09:35:00", "2024-07-11T07:35:00Z"],
+    ["20261025 01:59:59", "2026-10-24T23:59:59Z"],
+    ["20261025 03:00:00", "2026-10-25T02:00:00Z"],
+    ["20260329 03:00:00", "2026-03-29T01:00:00Z"],
     ["280229000000W", "2028-02-28T23:00:00Z"],
   ])("%s is %s", (clock, utc) => {
     expect(reading(`0-0:1.0.0(${clock})`).timeMs).toBe(Date.parse(utc));
@@ -85,6 +92,8 @@ describe("clock", () => {
     "700101010000W",
     "270229000000W",
     "260101240000W",
+    "20261025 02:30:00",
+    "20260329 02:30:00",
     "2601",
     "",
   ])("(%s) is no time, and the registers still count", (clock) => {
@@ -153,6 +162,68 @@ describe("framing", () => {
   });
 });
 
+describe("the block check of IEC 62056-21", () => {
+  const readout = (...lines) => `/ABC3 X\r\n${textOf(frameReadout(lines))}`;
+
+  test("it may be any character, in any chunking, and a changed digit fails it", () => {
+    for (let filler = 0; filler < 128; filler++) {
+      const pair = filler < 64 ? [0x40, 0x40 + filler] : [0x20, filler];
+      const text = readout("1.8.0(0012.3*kWh)", `C.5(${String.fromCharCode(...pair)})`);
+      for (const size of [1, 64]) {
+        const result = read(...chunked(Buffer.from(text + text.replace("12.3", "17.3") + text), [size]));
+        expect(result).toMatchObject({ readings: [{ checked: true }, { checked: true }], faults: ["bad-checksum"] });
+      }
+    }
+  });
+
+  test("a meter that has sent one is not believed without", () => {
+    const text = readout(ONE_KWH);
+    expect(read(text, text.slice(0, -2), text)).toMatchObject({ imports: [1000, 1000], faults: ["missing-checksum"] });
+  });
+
+  test("an echoed acknowledgement and 10 KB of history are passed over, but not 40 KB", () => {
+    const withHistory = (lines) => readout(ONE_KWH, ...Array(lines).fill("1-0:1.8.0*01(000009.000*kWh)"));
+    expect(read(withHistory(340).replace("\x02", "\x06050\r\n\x02")).imports).toEqual([1000]);
+    expect(read(withHistory(1400)).faults).toEqual(["too-long"]);
+  });
+});
+
+describe("makers' own ways", () => {
+  test("Holley's second slash, and its X-25 CRC in either byte order, which no other make may use", () => {
+    expect(read(frameP1("/HLY5/DTSD545", [ONE_KWH])).imports).toEqual([1000]);
+    const withX25 = (header, arrange) => {
+      const text = `${header}\r\n\r\n${ONE_KWH}\r\n!`;
+      const crc = updateCrc(fillCrcTable(new Uint16Array(256), 0x8408), 0xffff, Buffer.from(text)) ^ 0xffff;
+      return `${text}${arrange(Buffer.from([crc >> 8, crc & 255])).toString("hex")}\r\n`;
+    };
+    for (const arrange of [(bytes) => bytes, (bytes) => bytes.reverse()]) {
+      expect(read(withX25("/HLY5D545", arrange)).imports).toEqual([1000]);
+      expect(read(withX25("/ABC5D545", arrange)).faults).toEqual(["bad-checksum"]);
+    }
+  });
+
+  test("a history block hides neither the clock nor the registers", () => {
+    const history = ["0-0:98.1.0", "(", "0-0:1.0.0(240601000000T)", "1-0:1.8.0(000009.000*kWh)", ")"];
+    expect(reading("0-0:1.0.0(240701120000S)", ...history, ONE_KWH)).toMatchObject({
+      timeMs: Date.UTC(2024, 6, 1, 10),
+      imported: { wh: 1000 },
+    });
+  });
+
+  test("the date and the time on a line each", () => {
+    expect(reading("1-0:0.9.1(094127)", "1-0:0.9.2(220130)").timeMs).toBe(Date.UTC(2022, 0, 30, 8, 41, 27));
+  });
+
+  test("an eHZ implies kWh", () => {
+    expect(read("/EMH5----eHZ-E0018E\r\n\r\n1-0:1.8.1*255(000012.3456)\r\n!\r\n").imports).toEqual([12345]);
+  });
+
+  test("a text message over several lines, with no CRC, unless it never closes", () => {
+    expect(read(plain(5).replace("96.13.0()", "96.13.0(41\r\n42\r\n43)")).imports).toEqual([5]);
+    expect(read(plain(5).replace("96.13.0()", "96.13.0(41\r\n42")).faults).toEqual(["malformed"]);
+  });
+});
+
 describe("without a CRC", () => {
   test("DSMR 2.2, with gas on its own line and no blank line after the header", () => {
     const text = plain(5)
@@ -161,9 +232,9 @@ describe("without a CRC", () => {
     expect(read(text).readings).toMatchObject([{ imported: { wh: 5, wrapWh: 1e8 }, timeMs: null, checked: false }]);
   });
 
-  test("IEC 62056-21 with STX and ETX", () => {
-    expect(read("/ABC3 X\r\n\x021.8.0(0012.3*kWh)\r\nC.1.0(77)\r\n!\r\n\x03k").readings).toMatchObject([
-      { imported: { wh: 12300 }, meterId: "77" },
+  test("IEC 62056-21 with STX and no ETX", () => {
+    expect(read("/ABC3 X\r\n\x021.8.0(0012.3*kWh)\r\nC.1.0(77)\r\n!\r\n/").readings).toMatchObject([
+      { imported: { wh: 12300 }, meterId: "77", checked: false },
     ]);
   });
 

@@ -68,6 +68,21 @@ testWith(
   LONG_MS,
 );
 
+for (const protocol of ["dlms", "tic", "modbus"]) {
+  testWith(
+    ["socat"],
+    `\`meter run\` is billed exactly with ${protocol}`,
+    async () => {
+      const bench = await openBench();
+      const sim = bench.sim(...tinyMarket(2), "--device-protocol", protocol, "--json");
+      await startAsAdvised(bench, sim);
+      expectPassed(await sim.json(0), 2);
+      expect(sim.stderr).toContain(`--protocol ${protocol} `);
+    },
+    LONG_MS,
+  );
+}
+
 /** Builds as the rig advises, and joins the board's two UARTs to the bench's cables. */
 async function flashAsAdvised(bench, sim, board) {
   const places = { BOARD: board.model, METER: board.ports.meter, UPLINK: board.ports.uplink };
