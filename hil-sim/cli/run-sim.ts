@@ -4,6 +4,7 @@ import type { MarketSettings } from "../../shared/market/settings.js";
 import { say } from "../../shared/node/print.js";
 import { plural } from "../../shared/util/text.js";
 import { outsideBroker, type BrokerFlags } from "./broker-flags.js";
+import { progress } from "./progress.js";
 import type { CheatKind } from "../cheats/kinds.js";
 import { chooseMarket, refuseDataFlags, type ChosenMarket, type MarketFlags } from "../input/choose-market.js";
 import { prepareOutFolder, writeResults } from "../report/export.js";
@@ -23,7 +24,7 @@ export interface SimFlags extends MarketFlags, BrokerFlags, DeviceFlags {
   scenario?: string;
   faults?: number;
   cheat?: CheatKind;
-  out?: string;
+  invoices?: boolean;
   junit?: string;
   stores?: string;
   json?: boolean;
@@ -35,6 +36,7 @@ export interface SimFlags extends MarketFlags, BrokerFlags, DeviceFlags {
 export async function runSim(flags: SimFlags): Promise<void> {
   if (flags.pace !== undefined && flags.serve === undefined)
     throw new InputError("--pace goes with --serve. Add that.");
+  if (flags.invoices && flags.out === undefined) throw new InputError("--invoices goes with --out DIR. Add that.");
   const transport = outsideBroker(flags);
   const scenario = await chooseScenario(flags);
   const faults = flags.faults === undefined ? undefined : { seed: flags.faults };
@@ -49,6 +51,7 @@ export async function runSim(flags: SimFlags): Promise<void> {
   const rig = onRig && (await import("../rig/open.js")).openRig(onRig, plan, say);
   const { data } = rig ?? plan;
 
+  const onSlot = progress("slot");
   const tap = new ReadingTap(data);
   const extensions: Extension[] = [tap];
   if (serving) extensions.push(serving);
@@ -60,13 +63,13 @@ export async function runSim(flags: SimFlags): Promise<void> {
       outsideMeter: rig,
       extensions,
       storeFolder: flags.stores,
-      onSlot: progress(data.prices.length),
+      onSlot: (played) => onSlot(played, data.prices.length),
       async afterwards(outcome, simulation) {
         const { settings } = simulation.market;
         const { lostFrames } = simulation.network;
         if (lostFrames > 0) say(`The broker dropped ${lostFrames} frames, which their senders sent again.`);
         if (flags.out !== undefined)
-          writeFiles(flags.out, outcome.periods, scenario?.periods ?? outcome.periods.length);
+          await writeFiles(flags, { ...plan, data }, outcome.periods, scenario?.periods ?? outcome.periods.length);
         const verdicts = scenario ? await judgeScenario(scenario, outcome) : judgeRun(outcome);
         const device = rig?.result();
         const all = [...(device ? deviceVerdicts(device) : []), ...verdicts];
@@ -99,12 +102,24 @@ function toJson({ periods, ...run }: Outcome, verdicts: Verdict[], scenario: Sce
     : { ...periods[0], ...(periods.length > 1 && { periods }), ...run, passed };
 }
 
-function writeFiles(out: string, periods: PeriodResult[], expectedPeriods: number): void {
-  periods.forEach((period, index) => {
-    const folder = expectedPeriods > 1 ? join(out, `period-${index + 1}`) : out;
+async function writeFiles(
+  { out, invoices }: SimFlags,
+  market: ChosenMarket,
+  periods: PeriodResult[],
+  expectedPeriods: number,
+): Promise<void> {
+  const { writeSimulatedReport } = await import("../estimate/html/simulated.js");
+  const sample = invoices ? await import("../../gateway/invoices/sample.js") : undefined;
+  for (const [index, period] of periods.entries()) {
+    const folder = expectedPeriods > 1 ? join(out!, `period-${index + 1}`) : out!;
     prepareOutFolder(folder);
-    say(`Wrote ${writeResults(folder, period).join(", ")} to ${folder}`);
-  });
+    const names = [...writeResults(folder, period), writeSimulatedReport(folder, market, period)];
+    say(`Wrote ${names.join(", ")} to ${folder}`);
+    if (sample)
+      say(
+        `Wrote ${plural((await sample.writeSampleInvoices(folder, period)).length, "file")} of sample invoices to ${folder}`,
+      );
+  }
 }
 
 function describe(
@@ -120,14 +135,4 @@ function describe(
   const slots = `${plural(prices.length, "slot")} of ${slotMinutes} minutes`;
   if (matching === "pro-rata") return `${parties}, ${slots}; matching pro-rata, billed ${billed}`;
   return `${parties}, ${slots}; ${matching ? `matching ${matching}, ` : ""}compare ${compare}, ${servers}, split ${split}`;
-}
-
-/** One line that rewrites itself on a terminal; a line for each tenth in a log. */
-function progress(slots: number): (played: number) => void {
-  const startMs = performance.now();
-  return (played) => {
-    const line = `slot ${played} of ${slots} (${((performance.now() - startMs) / 1000).toFixed(1)} s)`;
-    if (process.stderr.isTTY) process.stderr.write(`\r${line}${played === slots ? "\n" : ""}`);
-    else if (Math.floor((10 * played) / slots) > Math.floor((10 * (played - 1)) / slots)) say(line);
-  };
 }

@@ -36,21 +36,26 @@ export function matchProRata(bidsWh: number[]): number[] {
   const wantedWh = bidsWh.reduce((sum, bid) => sum + Math.max(-bid, 0), 0);
   const longSign = offeredWh > wantedWh ? 1 : -1;
   const tradedWh = Math.min(offeredWh, wantedWh);
-  // A bid times the traded total can pass 2^53.
-  const [traded, longTotal] = [BigInt(tradedWh), BigInt(Math.max(offeredWh, wantedWh))];
+  const longWh = Math.max(offeredWh, wantedWh);
 
   const acceptedWh = [...bidsWh];
-  const remainders: { index: number; remainder: number }[] = [];
+  const remainders = new Float64Array(bidsWh.length).fill(-1);
   let leftWh = tradedWh;
-  for (const [index, bid] of bidsWh.entries()) {
-    if (Math.sign(bid) !== longSign) continue;
-    const product = BigInt(Math.abs(bid)) * traded;
-    const wh = Number(product / longTotal);
+  for (let index = 0; index < bidsWh.length; index++) {
+    const size = bidsWh[index]! * longSign;
+    if (size <= 0) continue;
+    const product = size * tradedWh;
+    const isExact = product <= Number.MAX_SAFE_INTEGER / 2;
+    const wh = isExact ? Math.floor(product / longWh) : Number((BigInt(size) * BigInt(tradedWh)) / BigInt(longWh));
+    remainders[index] = isExact ? product - wh * longWh : Number((BigInt(size) * BigInt(tradedWh)) % BigInt(longWh));
     acceptedWh[index] = wh === 0 ? 0 : longSign * wh;
     leftWh -= wh;
-    remainders.push({ index, remainder: Number(product % longTotal) });
   }
-  remainders.sort((a, b) => b.remainder - a.remainder);
-  for (const { index } of remainders.slice(0, leftWh)) acceptedWh[index]! += longSign;
+  if (leftWh === 0) return acceptedWh;
+  // Of those with the least remainder that still gains a Wh, the first do.
+  const gaining = remainders.toSorted().subarray(-leftWh);
+  const least = gaining[0]!;
+  for (let index = 0, ties = gaining.lastIndexOf(least) + 1; index < bidsWh.length; index++)
+    if (remainders[index]! > least || (remainders[index] === least && ties-- > 0)) acceptedWh[index]! += longSign;
   return acceptedWh;
 }

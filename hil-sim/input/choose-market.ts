@@ -6,7 +6,19 @@ import { loadMarketData } from "./load.js";
 import type { MarketData } from "../core/market-data.js";
 
 type LoadOptions = Parameters<typeof loadMarketData>[0];
-type FileFlags = Pick<LoadOptions, "prices" | "fees" | "slotMinutes"> & TableFlags;
+type FileFlags = Pick<LoadOptions, (typeof DATA_FLAGS)[number]> & TableFlags;
+const DATA_FLAGS = [
+  "prices",
+  "fees",
+  "slotMinutes",
+  "retail",
+  "feedIn",
+  "trading",
+  "from",
+  "to",
+  "stamps",
+  "values",
+] as const;
 const SETTING_FLAGS = [
   "compare",
   "servers",
@@ -22,7 +34,8 @@ const SETTING_FLAGS = [
 type SettingFlags = Pick<MarketSettings, (typeof SETTING_FLAGS)[number]>;
 
 export interface MarketFlags extends FileFlags, Partial<SettingFlags> {
-  readings?: string;
+  readings?: string | string[];
+  out?: string;
   seed?: number;
   households?: number;
   slots?: number;
@@ -31,11 +44,13 @@ export interface MarketFlags extends FileFlags, Partial<SettingFlags> {
 export interface ChosenMarket {
   data: MarketData;
   settings: MarketSettings;
+  /** The households' own clock, if their files show it. */
+  timeZone?: string;
   /** For the user: every default taken, and everything left out. */
   notes: string[];
 }
 
-const FILE_FLAGS = ["prices", "fees", "timezone", "encoding", "dateOrder", "decimalMark", "slotMinutes"] as const;
+const FILE_FLAGS = [...DATA_FLAGS, "timezone", "encoding", "dateOrder", "decimalMark"] as const;
 const DEMO_FLAGS = ["seed", "households", "slots"] as const;
 /** Each comparison under `fhipe`, and each slot under `dishonest-majority`, costs far more. */
 const SMALL_DEMO = { households: 20, slots: 12 };
@@ -55,9 +70,7 @@ export function chooseSettings(flags: MarketFlags, base: MarketSettingsInput = {
 }
 
 export function refuseDataFlags(flags: MarketFlags): void {
-  const given = (["readings", "prices", "fees", "slotMinutes", ...DEMO_FLAGS] as const).find(
-    (key) => flags[key] !== undefined,
-  );
+  const given = (["readings", ...DATA_FLAGS, ...DEMO_FLAGS] as const).find((key) => flags[key] !== undefined);
   if (given) throw new InputError(`A scenario brings its own households. Leave out ${flagName(given)}, or --scenario.`);
 }
 
@@ -79,9 +92,19 @@ export function chooseMarket(flags: MarketFlags): ChosenMarket {
     minSlots: settings.minSlots,
     minCrowd: settings.minCrowd,
   };
-  const { data, notes } = loadMarketData({ ...flags, readings, ...tableOptions(flags), ...limits });
-  return { data, settings: { ...settings, period: data.prices.length }, notes };
+  const { data, timeZone, notes } = loadMarketData({ ...fileOptions(flags, readings), ...limits });
+  return { data, timeZone, settings: { ...settings, period: data.prices.length }, notes };
 }
+
+export const fileOptions = (
+  flags: MarketFlags,
+  readings: string | string[],
+): Omit<LoadOptions, "limitWh" | "minSlots" | "minCrowd"> => ({
+  ...flags,
+  ...tableOptions(flags),
+  readings,
+  except: flags.out === undefined ? [] : [flags.out],
+});
 
 export const exceedsLimit = ({ households }: MarketData, limitWh: number): boolean =>
   households.some(({ slots }) =>

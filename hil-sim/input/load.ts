@@ -1,24 +1,29 @@
+import { lookalikeWarnings } from "../../shared/tables/column.js";
+import { together } from "../../shared/tables/problems.js";
+import { formatTime } from "../../shared/tables/times.js";
 import { InputError } from "../../shared/util/errors.js";
 import { quote } from "../../shared/util/text.js";
-import { formatTime } from "../../shared/tables/times.js";
-import type { HouseholdData, MarketData } from "../core/market-data.js";
+import type { MarketData } from "../core/market-data.js";
 import { clearBids, forecastBids, forecastOrders } from "./bids.js";
-import { type HouseholdRows, readReadings, type ReadingsOptions } from "./readings.js";
-import { loadFees, loadPrices } from "./tariffs.js";
+import { dataOf, type MarketTable, type TableHousehold } from "./market-table.js";
+import { MAX_HOUSEHOLD_SLOTS, type Period } from "./period.js";
+import { type CommunityOptions, type HouseholdRows, readCommunity } from "./readings/community.js";
+import { MISSING } from "./readings/tracks.js";
+import { loadFees, loadPrices, type PriceOptions } from "./tariffs.js";
 
+const MAX_GAPS_LISTED = 20;
 const DEFAULT_ZONES = 4;
 const DEFAULT_SUPPLIERS = 6;
 
-export interface LoadOptions extends ReadingsOptions {
-  /** Paths of CSV files. */
-  readings: string;
-  prices?: string;
+export interface LoadOptions extends Omit<CommunityOptions, "maxHouseholdSlots">, PriceOptions {
   fees?: string;
+  maxHouseholdSlots?: number;
   minCrowd: number;
 }
 
 export interface LoadedMarket {
   data: MarketData;
+  timeZone: string;
   /** For the user: every default taken, and everything left out. */
   notes: string[];
   /** Slots count from 1970, like `firstSlot`. */
@@ -26,48 +31,95 @@ export interface LoadedMarket {
 }
 
 /** A user's files as one billing period. Throws InputError, and never returns part of a market. */
-export function loadMarketData(options: LoadOptions): LoadedMarket {
+export function loadMarketTable(options: LoadOptions): { table: MarketTable; notes: string[] } {
   const notes: string[] = [];
-  const { period, households: rows, hasBids, hasOrders } = readReadings(options.readings, options, notes);
+  const { maxHouseholdSlots = MAX_HOUSEHOLD_SLOTS, matching = "given" } = options;
+  const except = [options.except, options.prices, options.fees].flatMap((paths) => paths ?? []);
+  const { period, timeZone, households: rows } = readCommunity({ ...options, maxHouseholdSlots, except }, notes);
   const households = placeHouseholds(rows, options, notes);
-  noteLookalikes(households, notes);
-  const prices = loadPrices(options.prices, period, options, notes);
-  const fees = loadFees(options.fees, new Set(households.map(({ zone }) => zone)), options, notes);
-  if (options.matching === "auction" && !hasOrders) {
-    forecastOrders(households, (24 * 60) / period.slotMinutes);
-    notes.push(
-      "No order column: orders are forecast from each household's reading a day earlier (or else its latest one), with no limit.",
-    );
-  }
-  if ((options.matching ?? "given") === "given" && !hasBids) {
-    forecastBids(households, (24 * 60) / period.slotMinutes);
-    clearBids(households);
-    notes.push(
-      "No bid column: bids are forecast from each household's reading a day earlier (or else its latest one) " +
-        "and matched pro rata.",
-    );
-  }
-
-  const { slotMinutes, firstSlot } = period;
-  const missingReadings = households.flatMap(({ name, slots }) =>
-    slots.flatMap((slot, index) => (slot ? [] : [{ household: name, slot: firstSlot + index }])),
+  notes.push(
+    ...lookalikeWarnings(
+      households.map(({ name }) => name),
+      "household",
+    ),
+    ...(["zone", "supplier"] as const).flatMap((kind) =>
+      lookalikeWarnings(
+        households.map((own) => own[kind]),
+        kind,
+      ),
+    ),
   );
-  const [example] = missingReadings;
-  if (example) {
-    notes.push(
-      `Missing readings: ${missingReadings.length} of ${households.length * period.slotCount}, such as household ` +
-        `${quote(example.household)} at ${formatTime(period.startMs + (example.slot - firstSlot) * period.slotMs)}.`,
-    );
+  const [prices, fees] = together(
+    () => loadPrices(period, options, notes),
+    () => loadFees(options.fees, new Set(households.map(({ zone }) => zone)), options, notes),
+  );
+  const forecast = "are forecast from each household's reading a day earlier (or else its latest one)";
+  if (["auction", "any"].includes(matching) && !rows[0]!.slots.order)
+    notes.push(`No order column: orders ${forecast}, with no limit.`);
+  if (["given", "any"].includes(matching) && !rows[0]!.slots.bid)
+    notes.push(`No bid column: bids ${forecast} and matched pro rata.`);
+  notes.push(...describeGaps(households, period));
+  return {
+    table: { slotMinutes: period.slotMinutes, firstSlot: period.firstSlot, households, prices, fees, timeZone },
+    notes,
+  };
+}
+
+/** The same, as the simulator plays it. */
+export function loadMarketData(options: LoadOptions): LoadedMarket {
+  const { table, notes } = loadMarketTable(options);
+  const data = dataOf(table);
+  const { bid, order } = table.households[0]!.slots;
+  const slotsPerDay = (24 * 60) / data.slotMinutes;
+  if (options.matching === "auction" && !order) forecastOrders(data.households, slotsPerDay);
+  if ((options.matching ?? "given") === "given" && !bid) {
+    forecastBids(data.households, slotsPerDay);
+    clearBids(data.households);
   }
-  return { data: { slotMinutes, firstSlot, households, prices, fees }, notes, missingReadings };
+  const missingReadings = data.households.flatMap(({ name, slots }) =>
+    slots.flatMap((slot, index) => (slot ? [] : [{ household: name, slot: data.firstSlot + index }])),
+  );
+  return { data, timeZone: table.timeZone, notes, missingReadings };
+}
+
+/** The households that miss the most come first. */
+function describeGaps(households: TableHousehold[], { startMs, slotMs, slotCount }: Period): string[] {
+  const at = (slot: number): string => formatTime(startMs + slot * slotMs);
+  const gaps = households.flatMap(({ name, slots }) => {
+    const own = { name, missing: 0, longest: 0, from: 0 };
+    for (let slot = slots.import.indexOf(MISSING), run = 0; slot >= 0 && slot < slotCount; slot++) {
+      run = slots.import[slot] === MISSING ? run + 1 : 0;
+      if (run > 0) own.missing++;
+      if (run > own.longest) [own.longest, own.from] = [run, slot + 1 - run];
+    }
+    return own.missing > 0 ? [own] : [];
+  });
+  if (gaps.length === 0) return [];
+  const total = gaps.reduce((sum, { missing }) => sum + missing, 0);
+  const lines = gaps
+    .sort((a, b) => b.missing - a.missing)
+    .slice(0, MAX_GAPS_LISTED)
+    .map(
+      ({ name, missing, longest, from }) =>
+        `  ${missing} of ${slotCount} for household ${quote(name)} at ${at(from)} to ${at(from + longest)}${longest < missing ? " and elsewhere" : ""}`,
+    );
+  if (gaps.length > lines.length) lines.push(`  and fewer for each of ${gaps.length - lines.length} more households`);
+  return [
+    `Missing readings: ${total} of ${households.length * slotCount}. A household takes no part in a slot that it misses.`,
+    ...lines,
+  ];
 }
 
 /** Fills in zones and suppliers where the file has none, and holds every zone to `minCrowd`. */
-function placeHouseholds(rows: HouseholdRows[], { readings, minCrowd }: LoadOptions, notes: string[]): HouseholdData[] {
+function placeHouseholds(
+  rows: HouseholdRows[],
+  { readings, minCrowd }: LoadOptions,
+  notes: string[],
+): TableHousehold[] {
   const tooFew = `fewer than ${minCrowd}, so a zone's total would say too much about each`;
   if (rows.length < minCrowd && rows[0]!.zone === undefined) {
     throw new InputError(
-      `${readings}: the households number ${rows.length}, ${tooFew}. ` +
+      `${[readings].flat()[0]}: the households number ${rows.length}, ${tooFew}. ` +
         `Add households, or accept that with --min-crowd ${rows.length}.`,
     );
   }
@@ -95,21 +147,9 @@ function placeHouseholds(rows: HouseholdRows[], { readings, minCrowd }: LoadOpti
   const [zone, size] = [...sizes].reduce((smallest, entry) => (entry[1] < smallest[1] ? entry : smallest));
   if (size < minCrowd) {
     throw new InputError(
-      `${readings}, row ${rows.find((row) => row.zone === zone)!.firstRow}: the households of zone ${quote(zone)} ` +
+      `${rows.find((row) => row.zone === zone)!.place}: the households of zone ${quote(zone)} ` +
         `number ${size}, ${tooFew}. Merge it with another zone, or accept that with --min-crowd ${size}.`,
     );
   }
   return households;
-}
-
-/** "Amber" and "amber" stay apart, but are more often a slip than two suppliers. */
-function noteLookalikes(households: HouseholdData[], notes: string[]): void {
-  for (const field of ["name", "zone", "supplier"] as const) {
-    const names = [...new Set(households.map((household) => household[field]))];
-    const lastSpellings = new Map(names.map((name) => [name.toLowerCase(), name]));
-    const twin = names.find((name) => lastSpellings.get(name.toLowerCase()) !== name);
-    if (twin === undefined) continue;
-    const kind = field === "name" ? "household" : field;
-    notes.push(`${quote(twin)} and ${quote(lastSpellings.get(twin.toLowerCase())!)} count as two ${kind}s.`);
-  }
 }

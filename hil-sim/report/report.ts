@@ -1,4 +1,3 @@
-import { MONEY_DECIMALS, parseDecimal, roundMoney } from "../../shared/billing/money.js";
 import { toHex } from "../../shared/util/bytes.js";
 import { groupBy } from "../../shared/util/collections.js";
 import { ruleFor } from "../../shared/billing/rules/select.js";
@@ -6,6 +5,7 @@ import { hasBids, type MarketSettings } from "../../shared/market/settings.js";
 import { textTable } from "../../shared/util/text.js";
 import { formatCheat } from "../cheats/verdict.js";
 import { FAULT_NAMES, type FaultCounts } from "../faults/counts.js";
+import { communityLines, shown } from "./community.js";
 import type { Glimpse } from "./glimpse.js";
 import type { Outcome } from "../runs/play.js";
 import type { PeriodResult } from "../core/results.js";
@@ -29,15 +29,13 @@ const SETTLEMENT_VERDICTS = {
   failed: ["FAIL", ", more than any gap accounts for"],
 } as const;
 
-const shown = (amount: string | null): string =>
-  amount === null ? "-" : roundMoney(parseDecimal(amount, MONEY_DECIMALS)!);
 const yesOrNo = (value: boolean): string => (value ? "yes" : "NO");
 const andMore = (total: number): string[] => (total > ROWS_SHOWN ? [`  ... and ${total - ROWS_SHOWN} more`] : []);
 
 /** A run for a person to read. Amounts are rounded here and nowhere else. */
 export function formatReport(outcome: Outcome, settings: MarketSettings, glimpse?: Glimpse): string {
   const periods = outcome.periods.flatMap((result) => [
-    community(result, settings),
+    communityLines(result, settings),
     bills(result),
     suppliers(result),
     settlement(result, settings),
@@ -54,23 +52,6 @@ export function formatReport(outcome: Outcome, settings: MarketSettings, glimpse
     .filter((lines) => lines.length > 0)
     .map((lines) => `${lines.join("\n")}\n`)
     .join("\n");
-}
-
-function community({ community: all, bills: billed }: PeriodResult, { matching, split }: MarketSettings): string[] {
-  const [sharedKwh, importKwh] = [Number(all.sharedKwh), Number(all.importKwh)];
-  const percent = importKwh > 0 ? ` (${Math.round((100 * sharedKwh) / importKwh)}%)` : "";
-  const remedy =
-    matching !== "pro-rata" && split !== "proportional"
-      ? "A split by heads makes small households pay for large ones: try --split proportional, or --matching pro-rata."
-      : "Check that the trading price lies between feed-in and retail, and that no local fee is above the import fee.";
-  return [
-    "The community, against plain retail and feed-in",
-    `  Energy shared: ${sharedKwh.toFixed(1)} of the ${importKwh.toFixed(1)} kWh that the households imported${percent}`,
-    `  Saving: ${shown(all.saving)} in all, from ${shown(all.leastSaving)} to ${shown(all.greatestSaving)} a household`,
-    ...(all.worseOff > 0
-      ? [`  ${all.worseOff} of ${billed.length} homes pay more than plain retail.`, `  ${remedy}`]
-      : []),
-  ];
 }
 
 function bills(result: PeriodResult): string[] {

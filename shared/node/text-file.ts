@@ -37,7 +37,10 @@ const FILE_PROBLEMS: Record<string, string> = {
 
 /** The file's text, with "\n" for every line end. `encoding` is only for a file that is neither UTF-8 nor UTF-16. */
 export function readText(file: string, advice = PLAIN_TEXT, encoding?: string): string {
-  const bytes = readBytes(file, advice);
+  return textOf(file, readBytes(file, advice), advice, encoding);
+}
+
+export function textOf(file: string, bytes: Buffer, advice: FileAdvice, encoding: string | undefined): string {
   const start = bytes.toString("hex", 0, 8);
   const other = OTHER_FORMATS.find(([signatureHex]) => start.startsWith(signatureHex));
   if (other) throw new InputError(`${file}: this is ${other[1]}, which cannot be read. ${advice.notText}`);
@@ -48,7 +51,7 @@ export function readText(file: string, advice = PLAIN_TEXT, encoding?: string): 
 }
 
 /** In pieces, because a pipe does not tell its size. */
-function readBytes(file: string, advice: FileAdvice): Buffer {
+export function readBytes(file: string, advice: FileAdvice): Buffer {
   const tooLarge = `${file}: larger than the limit of ${MAX_FILE_BYTES / 2 ** 20} MiB. ${advice.tooLarge}`;
   let descriptor: number | undefined;
   try {
@@ -80,6 +83,7 @@ function decode(file: string, bytes: Buffer, advice: FileAdvice, encoding: strin
     const row = text.slice(0, text.indexOf("\ufffd")).split(/\r\n?|\n/).length;
     throw new InputError(`${file}, ${advice.lineName} ${row}: the text is not UTF-8. ${advice.notUtf8}`);
   }
+  if (label === "utf-8" && isUtf8(bytes)) return bytes.toString();
   try {
     // Streaming, because Node 20 otherwise reads windows-1252 as Latin-1 and loses the euro sign.
     const decoder = new TextDecoder(label, { fatal: true });

@@ -13,7 +13,7 @@ export interface WrittenTime {
 }
 
 export const DAY_MS = 86_400_000;
-const SPREADSHEET_DAYS_TO_1970 = 25_569;
+export const SPREADSHEET_DAYS_TO_1970 = 25_569;
 const MONTHS = Info.months("long", { locale: "en" }).map((month) => month.toLowerCase());
 
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? /;

@@ -1,15 +1,20 @@
-import { parse } from "csv-parse/sync";
 import { InputError } from "../util/errors.js";
 import { quote } from "../util/text.js";
+import { DELIMITERS, splitRecord } from "./containers/records.js";
+import { markupOf } from "./containers/sheets.js";
 
 export interface ColumnSpec {
   /** The first is the one that messages show. Case, spaces and punctuation do not count. */
   names: readonly string[];
+  /** Names that count only if no column has one of `names`. */
+  lastNames?: readonly string[];
   /** What may follow a name without brackets, as "kwh" does in import_kwh. */
   units?: RegExp;
   /** The header that messages suggest, if that is more than the first name. */
   example?: string;
   optional?: boolean;
+  /** The key of a column beside which this one may be absent, if the file has no unknown column that could be it. */
+  unlessAlone?: string;
   /** The key of an optional column that takes this one's place if it is absent. */
   otherwise?: string;
   /** The most different values that the column may hold. */
@@ -29,41 +34,61 @@ interface KnownName {
   key: string;
   name: string;
   units: RegExp | undefined;
-  synonym: boolean;
+  /** 0 for the column's own name, 1 for a synonym, 2 for one of its last names. */
+  rank: number;
 }
 
-const DELIMITERS = [",", ";", "\t", "|"];
 const MAX_HEADER_ROW = 100;
 const MAX_HEADER_LINES = 20;
 const MAX_HEADER_LENGTH = 20_000;
 
-export const CSV_DIALECT = { relax_column_count: true, relax_quotes: true, ltrim: true, record_delimiter: "\n" };
-
-const compact = (text: string): string =>
+export const compact = (text: string): string =>
   text
     .normalize("NFKC")
     .toLowerCase()
     .replace(/[^\p{L}\p{N}\p{Sc}]/gu, "");
 
-/** The header is the first line that names the most columns, under whichever delimiter. Lines above it are titles. */
-export function findHeader(file: string, text: string, specs: Record<string, ColumnSpec>): Header {
-  let best: Header | undefined;
+/** The first rows, each split by every delimiter that it holds. */
+export function* possibleHeaders(text: string): Generator<Omit<Header, "matches">> {
   let offset = 0;
-  const known = knownNames(specs);
   const lines = text.split("\n", MAX_HEADER_ROW);
   for (const [index, line] of lines.entries()) {
+    const record = recordAt(lines, index);
     for (const delimiter of DELIMITERS) {
-      const cells = splitRecord(recordAt(lines, index), delimiter);
-      const matches = matchColumns(cells, known);
-      const lead = matches.length - (best?.matches.length ?? 0);
-      const splitsBetter = best?.row === index + 1 && cells.length > best.cells.length;
-      if (lead > 0 || (lead === 0 && splitsBetter)) best = { row: index + 1, offset, delimiter, cells, matches };
+      if (record.length > MAX_HEADER_LENGTH || (delimiter !== "," && !record.includes(delimiter))) continue;
+      yield { row: index + 1, offset, delimiter, cells: splitRecord(record, delimiter) };
     }
     offset += line.length + 1;
   }
+}
+
+/** The header is the first line that names the most columns, under whichever delimiter. Lines above it are titles. */
+export function findHeader(file: string, text: string, specs: Record<string, ColumnSpec>): Header {
+  const markup = markupOf({ file, text });
+  let best: Header | undefined;
+  const known = knownNames(specs);
+  for (const line of possibleHeaders(text)) {
+    const matches = matchColumns(line.cells, known);
+    const lead = matches.length - (best?.matches.length ?? 0);
+    const splitsBetter = best?.row === line.row && line.cells.length > best.cells.length;
+    if (lead > 0 || (lead === 0 && splitsBetter)) best = { ...line, matches };
+  }
   if (text.trim() === "") throw new InputError(`${file}: the file is empty. ${headerAdvice(specs)}`);
-  if (!best) throw new InputError(`${file}: no header in the first ${MAX_HEADER_ROW} rows. ${headerAdvice(specs)}`);
+  if (markup && (best?.matches.length ?? 0) < 2)
+    throw new InputError(
+      `${file}: this is ${markup} of a kind that is not read here. Give a CSV file. ${headerAdvice(specs)}`,
+    );
+  if (!best) throw new InputError(`${file}${unknownHeader(text)}. ${headerAdvice(specs)}`);
   return checkHeader(file, best, specs);
+}
+
+function unknownHeader(text: string): string {
+  const words = ({ cells }: Pick<Header, "cells">): number =>
+    cells.some((cell) => /^[-+]?[\d.,]+$|^\d+[-/.]\d/.test(cell)) ? 0 : cells.filter(Boolean).length;
+  const [likeliest] = [...possibleHeaders(text)].filter((line) => words(line) > 1).sort((a, b) => words(b) - words(a));
+  if (!likeliest) return `: no header in the first ${MAX_HEADER_ROW} rows`;
+  const names = likeliest.cells.slice(0, 12).map(quote).join(", ");
+  return `, row ${likeliest.row}: none of the header's names is known: ${names}`;
 }
 
 const example = (spec: ColumnSpec): string => spec.example ?? spec.names[0]!;
@@ -81,7 +106,9 @@ function checkHeader(file: string, header: Header, specs: Record<string, ColumnS
     const standIn = matches.find((match) => match.key === otherwise);
     if (standIn && !matches.some((match) => match.key === key)) standIn.key = key;
   }
-  const missing = required.filter(([key]) => !matches.some((match) => match.key === key));
+  const has = (key: string | undefined): boolean => matches.some((match) => match.key === key);
+  const allKnown = cells.filter(Boolean).length === matches.length;
+  const missing = required.filter(([key, { unlessAlone }]) => !has(key) && !(allKnown && has(unlessAlone)));
   if (missing.length > 0) {
     throw new InputError(
       `${file}, row ${row}: the header has no column ${missing.map(([, spec]) => example(spec)).join(" and no ")}. ` +
@@ -99,16 +126,6 @@ function checkHeader(file: string, header: Header, specs: Record<string, ColumnS
   return header;
 }
 
-function splitRecord(record: string, delimiter: string): string[] {
-  if (record.length > MAX_HEADER_LENGTH) return [];
-  try {
-    return (parse(record, { ...CSV_DIALECT, delimiter, to: 1 })[0] ?? []).map((cell) => cell.trim());
-  } catch {
-    // A title need not be valid CSV.
-    return [];
-  }
-}
-
 /** A line, with those below it while a quote is open: spreadsheets wrap headers such as "Import (kWh)". */
 function recordAt(lines: string[], index: number): string {
   let record = "";
@@ -122,8 +139,10 @@ function recordAt(lines: string[], index: number): string {
 /** The longest first, so that "trading price" is not taken for "trading" with a unit. */
 function knownNames(specs: Record<string, ColumnSpec>): KnownName[] {
   return Object.entries(specs)
-    .flatMap(([key, { names, units }]) =>
-      names.map((name, index) => ({ key, name: compact(name), units, synonym: index > 0 })),
+    .flatMap(([key, { names, lastNames = [], units }]) =>
+      [...names, ...lastNames].map((name, index) => {
+        return { key, name: compact(name), units, rank: index < names.length ? Math.min(index, 1) : 2 };
+      }),
     )
     .sort((a, b) => b.name.length - a.name.length);
 }
@@ -131,13 +150,13 @@ function knownNames(specs: Record<string, ColumnSpec>): KnownName[] {
 /** A synonym counts only where the column's own name is absent: beside "household", "meter" is some other column. */
 function matchColumns(cells: string[], known: KnownName[]): Header["matches"] {
   const matches = cells.flatMap((cell, position) => {
+    if (/^\d/.test(cell)) return [];
     const whole = compact(cell);
     const beforeBracket = compact(cell.split(/[([]/)[0]!);
     const match = known.find(
       ({ name, units }) => whole.startsWith(name) && (beforeBracket === name || units?.test(whole.slice(name.length))),
     );
-    return match ? [{ key: match.key, synonym: match.synonym, unit: whole.slice(match.name.length), position }] : [];
+    return match ? [{ key: match.key, rank: match.rank, unit: whole.slice(match.name.length), position }] : [];
   });
-  const named = new Set(matches.filter(({ synonym }) => !synonym).map(({ key }) => key));
-  return matches.filter(({ key, synonym }) => !synonym || !named.has(key));
+  return matches.filter(({ key, rank }) => !matches.some((other) => other.key === key && other.rank < rank));
 }

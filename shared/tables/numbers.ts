@@ -2,6 +2,9 @@ import { formatDecimal, MAX_PRICE, parseDecimal, PRICE_DECIMALS } from "../billi
 import { type Column, type Refuse } from "./column.js";
 import { quote } from "../util/text.js";
 import type { TableOptions } from "./table.js";
+import { parsePriceUnit, type PriceUnit } from "./units/price-units.js";
+
+export { PRICE_UNITS } from "./units/price-units.js";
 
 type Mark = "." | ",";
 
@@ -15,10 +18,8 @@ export interface NumberStyle {
 }
 
 export const ENERGY_UNITS = /^(in)?[km]?wh?$/;
-const PRICE_UNIT =
-  /^(?:in)?(?:(cts?|cents?|euro?cents?|€ct|c|p|pence|¢|[oøö]re)|\p{Sc}|[a-z]{3}|euros?)??(?:per)?(?:([km])wh)?$/u;
-export const PRICE_UNITS = /^.{0,12}[km]wh$|^(eur|usd|gbp|aud|chf|ct|cents?|\p{Sc})$/u;
 
+const LEAST_LIKELY_RATE = 0.005;
 const MAX_NUMBER_LENGTH = 60;
 const TWO_WAYS = /^[1-9]\d{0,2}[.,]\d{3}$/;
 const other = (mark: Mark): Mark => (mark === "." ? "," : ".");
@@ -85,6 +86,20 @@ function parseNumber(
   return { value: sign === "-" ? -rounded : rounded, exact: (error < 0n ? -error : error) * 10n ** 7n < divisor };
 }
 
+export const beyondLimit = (limitWh: number): string =>
+  `is beyond the limit of ${limitWh} Wh in a slot. Check the unit; only if one slot really held so much, raise --limit-wh.`;
+
+/** In Wh or W, to a thousandth, from a column in those or, with `kilo`, in thousands of them. NaN for an empty cell. */
+export function readMeasures(column: Column, style: NumberStyle, kilo: boolean): number[] {
+  const guess = (mark: Mark): Mark => (kilo ? mark : other(mark));
+  return column.read((text, refuse) => {
+    if (text === "" || text === "-") return NaN;
+    const { value } = parseNumber(text.replace(/(?<=\d)\s?k?wh?$/i, ""), kilo ? 6 : 3, style, guess, refuse);
+    if (value < 0n) refuse("is negative. Give import and export apart, each as zero or more.");
+    return Number(value) / 1000;
+  });
+}
+
 /** Whole Wh, from Wh or kWh as the header says; undefined for an empty cell. */
 export function readEnergy(
   column: Column,
@@ -93,7 +108,12 @@ export function readEnergy(
   notes: string[],
 ): (number | undefined)[] {
   const unit = /^(?:in)?(k?wh)$/.exec(column.unit)?.[1];
-  if (!unit) column.refuseHeader("must give the unit, Wh or kWh of energy in the slot. End it in _wh or _kwh.");
+  if (!unit) {
+    const remedy = /^(in)?k?w$/.test(column.unit)
+      ? "It gives power: multiply each value by the slot's length in hours."
+      : "End it in _wh or _kwh, whichever its values are in.";
+    column.refuseHeader(`must give the unit, Wh or kWh of energy in the slot. ${remedy}`);
+  }
   const inKwh = unit === "kwh";
   const ownNotes = new Set<string>();
   const note = (text: string): unknown => ownNotes.add(`${column.file}, column ${quote(column.header)}: ${text}`);
@@ -111,12 +131,7 @@ export function readEnergy(
       refuse("is not a whole number of Wh. Round it, or put kWh in the header if that is the unit.");
     if (!exact) note("values with more than three decimals are rounded to the nearest Wh.");
     if (value < 0n && !range.signed) refuse("is negative. Give import and export apart, each as zero or more.");
-    if (value > range.limitWh || value < -range.limitWh) {
-      refuse(
-        `is beyond the limit of ${range.limitWh} Wh in a slot. Check the unit in the header, and that this is ` +
-          "one slot's energy and not the meter's running total; or raise --limit-wh.",
-      );
-    }
+    if (value > range.limitWh || value < -range.limitWh) refuse(beyondLimit(range.limitWh));
     return Number(value);
   });
   notes.push(...ownNotes);
@@ -124,24 +139,30 @@ export function readEnergy(
 }
 
 /** Prices or fees in millionths per kWh. The header may say that they are in cents, or per MWh. */
-export const readRates = (column: Column, style: NumberStyle, notes: string[]): bigint[] =>
-  readOptionalRates(column, style, notes).map(
-    (rate, index) => rate ?? column.refuse(index, "is empty. Give the amount, or 0."),
-  );
+export const readRates = (column: Column, style: NumberStyle, notes: string[], unit?: PriceUnit): bigint[] => {
+  const rates = readOptionalRates(column, style, notes, unit);
+  return column.map((_, refuse, index) => rates[index] ?? refuse("is empty. Give the amount, or 0."));
+};
+
+export const UNKNOWN_PRICE_UNIT = "has a unit that is not known. Use one such as EUR/kWh, ct/kWh or EUR/MWh, or none.";
+
+export const priceUnitOf = (column: Column): PriceUnit =>
+  parsePriceUnit(column.unit, column.header) ?? column.refuseHeader(UNKNOWN_PRICE_UNIT);
 
 /** Likewise, with undefined for an empty cell. */
-export function readOptionalRates(column: Column, style: NumberStyle, notes: string[]): (bigint | undefined)[] {
-  const [, cents, prefix] =
-    (/(?<![km])wh$/.test(column.unit) ? null : PRICE_UNIT.exec(column.unit)) ??
-    column.refuseHeader("has a unit that is not known. Use one such as EUR/kWh, ct/kWh or EUR/MWh, or none.");
-  const decimals = PRICE_DECIMALS - (cents ? 2 : 0) - (prefix === "m" ? 3 : 0);
+export function readOptionalRates(
+  column: Column,
+  style: NumberStyle,
+  notes: string[],
+  { decimals, mostLikely } = priceUnitOf(column),
+): (bigint | undefined)[] {
   if (decimals !== PRICE_DECIMALS) {
     const divisor = 10 ** (PRICE_DECIMALS - decimals);
     notes.push(
       `${column.file}, column ${quote(column.header)}: divided by ${divisor} to give the main currency unit per kWh.`,
     );
   }
-  return column.read((text, refuse) => {
+  const rates = column.read((text, refuse) => {
     if (text === "") return undefined;
     const bare = text.replace(/\s?(?!¢)\p{Sc}\s?/u, "");
     const { value, exact } = parseNumber(bare, decimals, style, () => undefined, refuse);
@@ -153,4 +174,17 @@ export function readOptionalRates(column: Column, style: NumberStyle, notes: str
     }
     return value;
   });
+  const sizes = rates
+    .flatMap((rate) => (rate ? Math.abs(Number(rate)) / 10 ** PRICE_DECIMALS : []))
+    .sort((a, b) => a - b);
+  const typical = sizes[sizes.length >> 1] ?? 0;
+  const tooLow =
+    decimals !== PRICE_DECIMALS && typical > 0 && typical < LEAST_LIKELY_RATE && !/fee(?!d)/i.test(column.header);
+  if (typical > mostLikely || tooLow) {
+    notes.push(
+      `${column.file}, column ${quote(column.header)}: WARNING: ${typical} per kWh is far from any real tariff. ` +
+        "Check the unit in the header, such as (ct/kWh) or (EUR/MWh).",
+    );
+  }
+  return rates;
 }

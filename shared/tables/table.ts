@@ -1,20 +1,15 @@
-import { CsvError, parse } from "csv-parse/sync";
 import { InputError } from "../util/errors.js";
-import { Column } from "./column.js";
 import { quote } from "../util/text.js";
-import { type ColumnSpec, CSV_DIALECT, findHeader, type Header } from "./header.js";
-import { readText, type FileAdvice } from "../node/text-file.js";
-
-const TABLE_ADVICE: FileAdvice = {
-  lineName: "row",
-  notText: 'Save or export the table as "CSV UTF-8" and give that file.',
-  notUtf8: 'Name its encoding, such as --encoding windows-1252, or save it as "CSV UTF-8".',
-  isFolder: "Give the CSV file inside it.",
-  tooLarge: "Split it into shorter periods.",
-};
+import { Column } from "./column.js";
+import { forEachRecord } from "./containers/records.js";
+import { openSheets, type Sheet } from "./containers/sheets.js";
+import { type ColumnSpec, findHeader, type Header } from "./header.js";
+import { Problems } from "./problems.js";
 
 export const MAX_ROWS = 2_000_000;
 const MAX_ROW_LENGTH = 100_000;
+/** In a longer file equal cells share one string, which is most of its memory. */
+const ROWS_TO_SHARE_CELLS = 100_000;
 
 /** What a file may leave open. Messages name these as --encoding, --timezone, --date-order and --decimal-mark. */
 export interface TableOptions {
@@ -28,56 +23,81 @@ export interface Table<Specs extends Record<string, ColumnSpec>> {
   delimiter: string;
   /** The number that a spreadsheet shows for each row of data. */
   rows: number[];
-  columns: { [Key in keyof Specs]: Specs[Key] extends { optional: true } ? Column | undefined : Column };
+  columns: {
+    [Key in keyof Specs]: Specs[Key] extends { optional: true } | { unlessAlone: string } ? Column | undefined : Column;
+  };
+  /** The headers of the other columns. */
+  unused: string[];
   /** For the user: what was left out. */
   notes: string[];
 }
 
-/** Reads a CSV file as spreadsheets and utilities save it, and finds the wanted columns by their headers. */
+/** Reads a workbook, or a CSV file as spreadsheets and utilities save it, and finds the wanted columns by their headers. */
 export function readTable<const Specs extends Record<string, ColumnSpec>>(
   file: string,
   specs: Specs,
   options: TableOptions = {},
 ): Table<Specs> {
-  const text = readText(file, TABLE_ADVICE, options.encoding);
-  const header = findHeader(file, text, specs);
-  const body = text.slice(header.offset);
-  checkSize(file, body, header.row);
+  return tableIn(openSheets(file, options.encoding), specs);
+}
 
+/** Of a workbook's sheets, the one that has the columns. */
+export function tableIn<const Specs extends Record<string, ColumnSpec>>(sheets: Sheet[], specs: Specs): Table<Specs> {
+  const problems = new Problems();
+  const found = sheets.flatMap((sheet) => {
+    const header = problems.attempt(() => findHeader(sheet.file, sheet.text, specs));
+    return header ? [{ sheet, header }] : [];
+  });
+  if (found.length === 0) problems.throwIfAny();
+  const { sheet, header } = found[0]!;
+  if (found.length > 1)
+    throw new InputError(`${sheet.file}: ${found.length} sheets hold such a table. Save each as a file.`);
+  const columns = readColumns(sheet, header, { specs });
+  const unused = header.cells.filter(
+    (cell, at) => cell !== "" && !header.matches.some(({ position }) => position === at),
+  );
+  return {
+    delimiter: header.delimiter,
+    rows: columns[0]!.rows,
+    columns: Object.fromEntries(header.matches.map(({ key }, at) => [key, columns[at]])) as Table<Specs>["columns"],
+    unused,
+    notes: unused.length > 0 ? [`${sheet.file}: columns not used: ${unused.slice(0, 12).map(quote).join(", ")}.`] : [],
+  };
+}
+
+/** A column for each of the header's matches. `spareCells` is how many a row may have past the last named one. */
+export function readColumns(
+  { file, text }: Sheet,
+  header: Header,
+  { specs = {}, spareCells = 0 }: { specs?: Record<string, ColumnSpec>; spareCells?: number } = {},
+): Column[] {
+  const body = text.slice(header.offset);
+  const lines = countLines(file, body, header.row);
   const rows: number[] = [];
-  const wanted = header.matches.map(({ key, position, unit }) => ({
-    key,
-    position,
-    column: new Column(file, header.cells[position]!, unit, [], rows),
-    // Equal cells share one string, which is most of a large file's memory.
-    distinct: new Map<string, string>(),
-    maxDistinct: specs[key]!.maxDistinct ?? Infinity,
-  }));
-  forEachRow(file, body, header, (cells, row) => {
+  const wanted = header.matches.map(({ key, position, unit }) => {
+    const maxDistinct = specs[key]?.maxDistinct ?? Infinity;
+    const distinct = lines > Math.min(maxDistinct, ROWS_TO_SHARE_CELLS) ? new Map<string, string>() : undefined;
+    return { position, column: new Column(file, header.cells[position]!, unit, [], rows), distinct, maxDistinct };
+  });
+  forEachRow({ file, text: body }, header, spareCells, (cells, row) => {
     rows.push(row);
     for (const { position, column, distinct, maxDistinct } of wanted) {
       const cell = cells[position]!;
-      if (!distinct.has(cell)) distinct.set(cell, cell);
-      column.cells.push(distinct.get(cell)!);
-      if (distinct.size > maxDistinct) {
+      const shared = distinct?.get(cell);
+      column.cells.push(shared ?? cell);
+      if (distinct && shared === undefined && distinct.set(cell, cell).size > maxDistinct) {
         column.refuse(rows.length - 1, `is past the limit of ${maxDistinct} different values. Split the file.`);
       }
     }
   });
   if (rows.length === 0) throw new InputError(`${file}: no rows under the header in row ${header.row}. Add the data.`);
-
-  const unused = header.cells.filter((cell, at) => cell !== "" && !wanted.some(({ position }) => position === at));
-  return {
-    delimiter: header.delimiter,
-    rows,
-    columns: Object.fromEntries(wanted.map(({ key, column }) => [key, column])) as Table<Specs>["columns"],
-    notes: unused.length > 0 ? [`${file}: columns not used: ${unused.slice(0, 12).map(quote).join(", ")}.`] : [],
-  };
+  return wanted.map(({ column }) => column);
 }
 
 /** Before parsing, which takes far longer than counting. */
-function checkSize(file: string, body: string, headerRow: number): void {
-  for (let start = 0, row = 0; start < body.length; row++) {
+function countLines(file: string, body: string, headerRow: number): number {
+  let row = 0;
+  for (let start = 0; start < body.length; row++) {
     if (row > MAX_ROWS) {
       throw new InputError(`${file}: more than the limit of ${MAX_ROWS} rows. Split it into shorter periods.`);
     }
@@ -89,6 +109,7 @@ function checkSize(file: string, body: string, headerRow: number): void {
     }
     start = next;
   }
+  return row;
 }
 
 function isUnitsRow(cells: string[], header: Header): boolean {
@@ -97,43 +118,38 @@ function isUnitsRow(cells: string[], header: Header): boolean {
 }
 
 /** Leaves out blank rows, comments, and the header wherever joined files repeat it. */
-function forEachRow(file: string, body: string, header: Header, visit: (cells: string[], row: number) => void): void {
+function forEachRow(
+  { file, text }: Sheet,
+  header: Header,
+  spareCells: number,
+  visit: (cells: string[], row: number) => void,
+): void {
   const cellsNeeded = Math.max(...header.matches.map(({ position }) => position)) + 1;
   const width = header.cells.findLastIndex((cell) => cell !== "") + 1;
-  let row = header.row - 1;
-  const onRecord = (record: string[]): null => {
-    row++;
-    const cells = record.map((cell) => cell.trim());
-    const filled = cells.findLastIndex((cell) => cell !== "") + 1;
-    if (filled === 0 || (filled === 1 && cells[0]!.startsWith("# "))) return null;
-    if (header.cells.every((name, position) => name === (cells[position] ?? ""))) return null;
+  const { delimiter } = header;
+  const problems = new Problems();
+  forEachRecord({ file, text, delimiter, firstRow: header.row, maxLength: MAX_ROW_LENGTH }, (cells, row) => {
+    let filled = cells.length;
+    while (filled > 0 && cells[filled - 1] === "") filled--;
+    if (filled === 0 || (filled === 1 && cells[0]!.startsWith("# "))) return;
+    if (cells[0] === header.cells[0] && header.cells.every((name, position) => name === (cells[position] ?? "")))
+      return;
     if (cells.length < cellsNeeded) {
-      throw new InputError(
+      problems.add(
         `${file}, row ${row}: only ${cells.length} of the header's ${width} cells, starting ${quote(cells[0]!)}. ` +
           "Complete the row, or delete it if it is not data.",
       );
-    }
-    if (filled > width) {
-      throw new InputError(
+    } else if (filled > width + spareCells) {
+      problems.add(
         `${file}, row ${row}: ${filled} cells under a header of ${width}. ` +
-          `Put quotes around any value that holds ${JSON.stringify(header.delimiter)}, or name the extra column.`,
+          `Put quotes around any value that holds ${JSON.stringify(delimiter)}, or name the extra column.`,
       );
-    }
-    if (row === header.row + 1 && isUnitsRow(cells, header)) {
-      throw new InputError(
+    } else if (row === header.row + 1 && isUnitsRow(cells, header)) {
+      problems.add(
         `${file}, row ${row}: this looks like a row of units. Move each into its header, as in "Import (kWh)", ` +
           "and delete the row.",
       );
-    }
-    visit(cells, row);
-    return null;
-  };
-  try {
-    parse(body, { ...CSV_DIALECT, delimiter: header.delimiter, max_record_size: MAX_ROW_LENGTH, on_record: onRecord });
-  } catch (error) {
-    if (!(error instanceof CsvError)) throw error;
-    throw new InputError(
-      `${file}, row ${row + 1}: a quotation mark is not closed. Close it, and double any quotation mark inside a value.`,
-    );
-  }
+    } else visit(cells, row);
+  });
+  problems.throwIfAny();
 }

@@ -126,15 +126,18 @@ describe("the slot length", () => {
     });
   });
 
-  test("must be a known one, and the same for all", () => {
-    expect(refusal(() => load(bare(2, 4, 10)))).toMatch(/row 3.*10 minutes after/);
+  test("must divide an hour, and is the longest of any household", () => {
+    expect(refusal(() => load(bare(2, 4, 7)))).toMatch(/row 3.*7 minutes after/);
+    expect(load(bare(2, 6, 10)).data.households[0].slots.map((at) => at.exportWh)).toEqual([411, 744]);
     const mixed = [
       ...bare(2, 24),
       ...bare(1, 12, 60)
         .slice(1)
         .map((row) => `hourly-${row}`),
     ];
-    expect(refusal(() => load(mixed))).toMatch(/"hourly-h0" has a reading every 60 minutes.*--slot-minutes 30/);
+    const { data, notes } = load(mixed);
+    expect([data.slotMinutes, data.households[0].slots[0].exportWh]).toEqual([60, 237]);
+    expect(notes.join()).toMatch(/every 60 minutes.*--slot-minutes 30/);
     expect(load(mixed, { slotMinutes: 30 }).missingReadings).toHaveLength(12);
   });
 
@@ -195,7 +198,7 @@ describe("prices and fees", () => {
 
   test.each([
     [["12:00Z,1", "13:00Z,1"], /prices\.csv, after row 2: no price for the slot at 2025-06-21T12:30Z.*Add a row/],
-    [["12:00Z,1", "12:15Z,1", "12:30Z,1", "13:00Z,1"], /prices\.csv, row 3: .*not the start/],
+    [["12:00Z,1", "12:30Z,1", "13:00Z,1", "13:10Z,1"], /prices\.csv, row 5: .*not the start/],
     [["12:00Z,1", "12:00Z,2"], /prices\.csv, row 3.*other prices in row 2/],
   ])("refuses prices at %j", (rows, message) => {
     expect(refusal(() => loadRows(ROWS, prices(...rows)))).toMatch(message);

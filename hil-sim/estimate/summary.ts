@@ -1,0 +1,80 @@
+// What `hushmeter estimate` prints and writes.
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import type { RuleTerms } from "../../shared/billing/rule.js";
+import { writeCsv } from "../../shared/tables/write.js";
+import { textTable } from "../../shared/util/text.js";
+import { ESTIMATE_NOTE, type Estimates, type RuleEstimate } from "./estimate.js";
+import { isSameRule, nameRule } from "./rule-names.js";
+import { htmlReport, type ReportInput } from "./html/report.js";
+import { communityLines, shown } from "../report/community.js";
+
+const ROWS_SHOWN = 8;
+
+const termsOf = ({ matching = "given", split, billed = "all" }: RuleTerms): object =>
+  matching === "pro-rata" ? { matching, billed } : { matching, split };
+
+/** At the top is the rule that `sim` would take from the same flags. */
+export function estimateJson({ rules }: Estimates, asked: RuleTerms): object {
+  const all = rules.map(({ terms, result }) => ({ ...termsOf(terms), ...result }));
+  return {
+    note: ESTIMATE_NOTE,
+    ...all[rules.findIndex(({ terms }) => isSameRule(terms, asked))],
+    ...(rules.length > 1 && { rules: all }),
+  };
+}
+
+export function formatEstimate({ rules }: Estimates, lead: RuleEstimate, isWritten: boolean): string {
+  const { period, bills } = lead.result;
+  const comparison = rules.map(({ terms, result: { community } }) => [
+    nameRule(terms).flags,
+    ...[community.saving, community.leastSaving, community.greatestSaving].map(shown),
+    String(community.worseOff),
+    Number(community.sharedKwh).toFixed(1),
+  ]);
+  const least = bills.toSorted((a, b) => Number(a.saving) - Number(b.saving)).slice(0, ROWS_SHOWN);
+  const more = bills.length - least.length;
+  const blocks = [
+    [`An estimate from ${period.start} to ${period.end}. ${ESTIMATE_NOTE}`],
+    rules.length > 1
+      ? [
+          "The rules, against plain retail and feed-in",
+          textTable([["rule", "saving", "least", "greatest", "worse off", "shared kWh"], ...comparison], 1),
+        ]
+      : [],
+    communityLines(lead.result, lead.terms).with(
+      0,
+      `Under ${nameRule(lead.terms).flags}${rules.length > 1 ? ", which leaves the fewest worse off" : ""}`,
+    ),
+    [
+      "Those who save least (positive: the household is paid)",
+      textTable(
+        [
+          ["household", "amount", "saving"],
+          ...least.map((bill) => [bill.household, shown(bill.amount), shown(bill.saving)]),
+        ],
+        1,
+      ),
+      ...(more > 0 ? [`  ... and ${more} more${isWritten ? "" : "; --out DIR writes them all, with a report"}`] : []),
+    ],
+  ];
+  return blocks.flatMap((lines) => (lines.length > 0 ? `${lines.join("\n")}\n` : [])).join("\n");
+}
+
+/** Returns the names of the files. */
+export function writeEstimate(folder: string, input: ReportInput, json: object): string[] {
+  const rows = input.estimates.rules.flatMap(({ terms, result }) =>
+    result.bills.map((bill) => [
+      bill.household,
+      nameRule(terms).name,
+      ...[bill.amount, bill.saving, String(bill.missingSlots)].map((number) => ({ number })),
+    ]),
+  );
+  const files = {
+    "report.html": htmlReport(input),
+    "estimate.csv": writeCsv(["household", "rule", "amount", "saving", "missing_slots"], rows),
+    "estimate.json": `${JSON.stringify(json, null, 2)}\n`,
+  };
+  for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content);
+  return Object.keys(files);
+}
