@@ -33,6 +33,7 @@ const totalsSchema = z.object({
   flagged: count.nullish(),
   aborted: z.boolean(),
   metered: z.object({ exportWh: count, importWh: count, sharedWh: count }).nullish(),
+  auction: z.object({ orders: count, cleared: z.boolean(), withoutBid: count }).nullish(),
   netWh: z.int().nullish(),
   unmatchedWh: z.int().nullish(),
   deviationWh: z.int().nullable(),

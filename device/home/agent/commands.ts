@@ -10,7 +10,7 @@ function currency(text: string): string {
 export function addHomeCommand(program: Command): void {
   const home = program
     .command("home")
-    .description("run a household's agent until stopped: it bids, shares its deviations and checks its bills")
+    .description("run a household's agent until stopped: it bids or orders, shares its deviations and checks its bills")
     .requiredOption("--bundle <file>", "the home's bundle, from `hushmeter enrol`")
     .requiredOption("--state <folder>", "where the home keeps its state; it must last as long as the bundle")
     .option("--broker <url>", "the market's MQTT broker, in place of the bundle's URL")
@@ -18,7 +18,18 @@ export function addHomeCommand(program: Command): void {
     .optionsGroup("Accepted bids (a slot without one gets a forecast):")
     .option("--bids <file>", "CSV: time, bid_wh; positive to sell, negative to buy; read again when it changes")
     .addOption(new Option("--bids-topic <topic>", "JSON on this topic of the household's own broker").conflicts("bids"))
-    .option("--bid-lead <seconds>", "how long before its slot a bid is placed, and becomes final", "300");
+    .option(
+      "--bid-lead <seconds>",
+      "a bid becomes final this long before its slot; an order, before orders close",
+      "300",
+    )
+    .optionsGroup("Orders, under the auction (a slot without one gets a forecast):")
+    .option("--orders <file>", "CSV: time, order_wh and optionally limit_price; read again when it changes")
+    .addOption(
+      new Option("--orders-topic <topic>", "JSON on this topic of the household's own broker").conflicts("orders"),
+    )
+    .option("--sell-above <price>", "the least to take per kWh, for an order without its own limit")
+    .option("--buy-below <price>", "the most to pay per kWh, likewise");
   addTableFlags(home)
     .optionsGroup("The household's own broker:")
     .option("--home-broker <url>", "never the market's; a password may come from HUSHMETER_HOME_BROKER_PASSWORD")

@@ -13,10 +13,10 @@ import { billStatus, type BillStatus } from "./bill-status.js";
 import { billedLines } from "./billed-lines.js";
 
 /** Why the home was left out of a slot's totals, if it was. */
-export function absenceOf({ bidWh, reading, published }: SlotRecord): string | null {
+export function absenceOf({ bidWh, order, reading, published }: SlotRecord): string | null {
   if (!published || published.present) return null;
   if (published.tariff.proRata) return "its reading was late, or too few meters were in";
-  if (bidWh === null) return "no bid was placed";
+  if (bidWh === null) return order ? "the auction's result did not come before the slot began" : "no bid was placed";
   if (!published.bidTaken) return "the bid did not reach the market before the slot began";
   return reading ? "the servers did not count its shares" : "the meter's reading had not come";
 }

@@ -7,6 +7,7 @@ import type { StateFolder } from "../../../shared/node/state-folder.js";
 import type { Log } from "../../runtime/log.js";
 import { openDeviceState } from "../../runtime/state.js";
 import { BidBook, BOOK_FILE } from "./bids/book.js";
+import type { BidSource } from "./bids/source.js";
 import type { HomeOptions } from "./options.js";
 import { STATE_REMEDY } from "./saved.js";
 
@@ -14,11 +15,11 @@ import { STATE_REMEDY } from "./saved.js";
 export function openHomeState(
   options: HomeOptions,
   bundle: HomeBundle,
+  { file, topic }: BidSource,
   log: Log,
 ): { files: StateFolder; book: BidBook } {
   const { market, household, secretKey } = bundle;
-  const { bids, bidsTopic } = options;
-  const source = bids === undefined ? bidsTopic && `topic ${bidsTopic}` : resolve(bids);
+  const source = file === undefined ? topic && `topic ${topic}` : resolve(file);
   let book!: BidBook;
   const start = (folder: StateFolder): void => {
     book = new BidBook(folder, `${homeAddress(household)} of market ${market.id}`, source ?? null);

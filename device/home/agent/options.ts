@@ -7,6 +7,10 @@ export interface HomeOptions extends TableFlags {
   broker?: string;
   bids?: string;
   bidsTopic?: string;
+  orders?: string;
+  ordersTopic?: string;
+  sellAbove?: string;
+  buyBelow?: string;
   bidLead: string;
   homeBroker?: string;
   homeBrokerCa?: string;

@@ -12,6 +12,7 @@ import { prepareBroker } from "../../runtime/broker.js";
 import { Home } from "../home.js";
 import { Bidder } from "./bids/bidder.js";
 import { BidFile } from "./bids/file.js";
+import { bidSource } from "./bids/source.js";
 import { Journal } from "./journal.js";
 import { OwnBroker } from "./local/own-broker.js";
 import { ownBrokerSettings } from "./local/settings.js";
@@ -32,14 +33,13 @@ export async function runHome(options: HomeOptions): Promise<void> {
   const { market, household, secretKey } = bundle;
   if (!options.broker && !bundle.broker) throw new InputError(`${options.bundle} names no broker. Add --broker URL.`);
   const isBidding = hasBids(market.settings);
-  if (!isBidding && (options.bids ?? options.bidsTopic) !== undefined)
-    throw new InputError("This market shares energy pro rata, and takes no bids. Leave out --bids and --bids-topic.");
+  const source = bidSource(options, market.settings);
   const log = new Log();
   const connect = await prepareBroker(options, market.id, bundle.broker, log);
-  const ownSettings = ownBrokerSettings(options, bundle);
+  const ownSettings = ownBrokerSettings(options, bundle, source);
   const fhipe = market.settings.compare === "fhipe" ? await import("../../../shared/crypto/fhipe/bid.js") : undefined;
 
-  const { files, book } = openHomeState(options, bundle, log);
+  const { files, book } = openHomeState(options, bundle, source, log);
   const lifetime = new Lifetime();
   lifetime.own(files);
   try {
@@ -57,30 +57,31 @@ export async function runHome(options: HomeOptions): Promise<void> {
     const home = new Home({ market, household, secretKey, files, link, clock, report, encryptBid: fhipe?.encryptBid });
     lifetime.own({ close: () => home.stop() });
 
-    const bidder = new Bidder({ market, home, book, leadMs, clock, log });
+    const bidder = new Bidder({ market, home, book, leadMs, limits: source.limits, clock, log });
     const bidFile =
-      options.bids === undefined ? undefined : new BidFile(options.bids, tableOptions(options), bidder, log);
-    const ownBroker = ownSettings && new OwnBroker(ownSettings, { bundle, home, bidder, files, log, guarded });
+      source.file === undefined ? undefined : new BidFile(source.file, tableOptions(options), bidder, log);
+    const ownBroker = ownSettings && new OwnBroker(ownSettings, { bundle, home, bidder, files, log, clock, guarded });
     if (ownBroker) lifetime.own(ownBroker);
     const problems = (): string[] =>
       [
         !connection.client.connected &&
           `The market's broker cannot be reached.${isBidding ? " A bid that waits too long will be late." : ""}`,
         ownBroker?.problem && `Your own broker: ${ownBroker.problem}`,
-        bidder.lacksPads && "No bid can be placed until the market's authority has sent this home its pads.",
-        bidder.problem && `Bids were refused, and earlier ones stand: ${bidder.problem}`,
+        bidder.lacksPads && `No ${source.noun} can be placed until the market's authority has sent this home its pads.`,
+        bidder.problem && `Your ${source.noun}s were refused, and earlier ones stand: ${bidder.problem}`,
       ].filter((problem) => typeof problem === "string");
-    const view = new View({ bundle, home, bidder, leadMs, currency: options.currency, clock, problems });
+    const view = new View({ bundle, home, bidder, currency: options.currency, clock, problems });
     const page = options.page ? await servePage(options, view, log) : undefined;
     if (page) lifetime.own(page);
-    const bids = isBidding ? `a bid is final ${leadMs / 1000} s before its slot` : "this market takes no bids";
+    const [one, event] = source.noun === "order" ? ["an order", "the orders close"] : ["a bid", "its slot"];
+    const bids = isBidding ? `${one} is final ${leadMs / 1000} s before ${event}` : "this market takes no bids";
     log.info(`home of household ${household} started; ${bids}`);
 
     let ticks = 0;
     const tick = (): void => {
       guarded(() => home.tick());
       guarded(() => bidFile?.tick());
-      if (isBidding && (options.bidsTopic === undefined || ownBroker!.caughtUp || ++ticks > CATCH_UP_TICKS))
+      if (isBidding && (source.topic === undefined || ownBroker!.caughtUp || ++ticks > CATCH_UP_TICKS))
         guarded(() => bidder.tick());
       if (!hasNews || home.busy) return;
       guarded(() => {

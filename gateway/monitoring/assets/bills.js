@@ -44,7 +44,7 @@ function showSettlement({ settlement, roles }) {
   const payments = transfers?.map(({ from, to, amount }) => [nameOf(from), nameOf(to), money(amount)]);
   const gapNotes = Object.entries(gaps)
     .filter(([, count]) => count > 0)
-    .map(([gap, count]) => `${gap.replace("Slots", " slots")}: ${number(count)}`);
+    .map(([gap, count]) => `${gap.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`)}: ${number(count)}`);
   const state =
     verdict === "failed" ? ["critical", "failed"] : balanced ? ["good", "balanced"] : ["warning", "not balanced"];
   fill(

@@ -81,6 +81,8 @@ export function showEnergy(data, format) {
 }
 
 const priceName = ({ matching }) => (matching === "auction" ? "Cleared" : "Community");
+/** A slot in which the auction traded nothing is billed at the operator's own price. */
+const isFallback = ({ auction }, { matching }) => matching === "auction" && !auction?.cleared;
 
 function priceTile({ history, info }, { clock }) {
   const last = history.at(-1);
@@ -90,7 +92,7 @@ function priceTile({ history, info }, { clock }) {
     signed(value.toLocaleString("en-GB", { minimumFractionDigits: 2, maximumFractionDigits: 4 }));
   const mark = element("span");
   mark.style.left = `${100 * Math.min(1, Math.max(0, (trading - feedIn) / (retail - feedIn) || 0))}%`;
-  return tile(`${priceName(info)} price, ${clock(last.start)}`, price(trading), [
+  return tile(`${isFallback(last, info) ? "Fallback" : priceName(info)} price, ${clock(last.start)}`, price(trading), [
     element("span.gauge", mark),
     element("span.ends", element("span", `feed-in ${price(feedIn)}`), element("span", `retail ${price(retail)}`)),
   ]);
@@ -103,13 +105,17 @@ function showCharts({ history, info }, { recent, recentNote }) {
     label,
     values: history.map(whOf).map((wh) => (typeof wh === "number" ? wh / 1000 : null)),
   }));
-  const prices = Object.entries({ trading: priceName(info), retail: "Retail", feedIn: "Feed-in" }).map(
-    ([kind, label]) => ({
-      label,
-      shape: "steps",
-      values: history.map((slot) => Number(slot.prices[kind])),
-    }),
-  );
+  const steps = (label, kind, isShown = () => true) => ({
+    label,
+    shape: "steps",
+    values: history.map((slot) => (isShown(slot) ? Number(slot.prices[kind]) : null)),
+  });
+  const prices = [
+    steps(priceName(info), "trading", (slot) => !isFallback(slot, info)),
+    steps("Retail", "retail"),
+    steps("Feed-in", "feedIn"),
+    ...(info.matching === "auction" ? [steps("Fallback, no trade", "trading", (slot) => isFallback(slot, info))] : []),
+  ];
   fill(byId("recent-note"), recentNote);
   drawRecent({ ...axis, unit: "kWh", series: energies });
   drawPrices({ ...axis, unit: "", series: prices });

@@ -3,7 +3,7 @@ import { formatDecimal, PRICE_DECIMALS } from "../../../shared/billing/money.js"
 import { presentIn } from "../../../shared/billing/rule.js";
 import { sharedWh } from "../../../shared/billing/rules/pro-rata.js";
 import { homesTotalled } from "../../../shared/billing/totals.js";
-import type { Bulletin } from "../../../shared/frames/publications.js";
+import { ordersWithoutBid, type Bulletin } from "../../../shared/frames/publications.js";
 import { hasBids, type MarketSettings } from "../../../shared/market/settings.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import type { Documents } from "../topics.js";
@@ -24,7 +24,7 @@ export const silentIn = ({ bidders, totals }: Bulletin): IdSet =>
 const numberOrNull = (value: bigint | null): number | null => (value === null ? null : Number(value));
 
 export function totalsOf(bulletin: Bulletin, start: string, settings: MarketSettings): Documents["totals"] {
-  const { slot, prices, members, bidders, bidSumWh, totals, metered } = bulletin;
+  const { slot, prices, members, bidders, bidSumWh, totals, metered, auction } = bulletin;
   const price = (kind: keyof typeof prices): string => formatDecimal(prices[kind], PRICE_DECIMALS);
   const zones = (totals?.zones ?? []).map((zone) => ({ ...zone, deviationWh: Number(zone.deviationWh) }));
   if (zones.length > MAX_ZONES) zones.sort((a, b) => Math.abs(b.deviationWh) - Math.abs(a.deviationWh));
@@ -41,6 +41,9 @@ export function totalsOf(bulletin: Bulletin, start: string, settings: MarketSett
     aborted: hasBids(settings) && !totals,
     metered: metered
       ? { exportWh: Number(metered.exportWh), importWh: Number(metered.importWh), sharedWh: Number(sharedWh(bulletin)) }
+      : null,
+    auction: auction
+      ? { orders: auction.counted.size, cleared: auction.clearing !== null, withoutBid: ordersWithoutBid(bulletin) }
       : null,
     netWh: numberOrNull(netWh(bulletin)),
     unmatchedWh: numberOrNull(bidSumWh),

@@ -147,3 +147,21 @@ test("an alarm from a newer host is still listed", () => {
     { title: "constructor", remedy: null, households: [{ device: "meter-2", name: null }] },
   ]);
 });
+
+test("under the auction a slot shows its cleared price, and whether anything was traded", async () => {
+  const data = community(2);
+  for (const household of data.households)
+    household.slots = household.slots.map((slot, i) => ({
+      ...slot,
+      order: { quantityWh: i === 0 ? slot.bidWh : -100 },
+    }));
+  const market = await monitoredMarket(data, { settings: { matching: "auction" } });
+  await market.sim.run(market.refresh);
+  await until(() => {
+    expect(market.alarms()).toEqual([]);
+    expect(market.monitoring.view().history).toMatchObject([
+      { prices: { trading: "0.175000" }, auction: { orders: 10, cleared: true, withoutBid: 0 }, netWh: -400 },
+      { prices: { trading: "0.200000" }, auction: { cleared: false }, unmatchedWh: 0 },
+    ]);
+  });
+});

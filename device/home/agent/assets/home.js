@@ -5,6 +5,7 @@ import { drawBill, STATUSES } from "./bill.js";
 
 const POLL_MS = 3000;
 const LATEST_SLOTS = 12;
+const PLANNED_ORDERS = 2;
 const DAY_MS = 86_400_000;
 
 const drawChart = timeChart(byId("chart"));
@@ -46,6 +47,7 @@ function draw(home) {
   drawSpans(home, format);
   drawBill(home, byId("exact").checked);
   drawComing(home, format);
+  drawOrders(home, format);
   drawSlots(home, format);
 }
 
@@ -108,16 +110,58 @@ function billTiles(home, format) {
   ];
 }
 
-function drawComing({ coming, leadMs }, format) {
-  byId("coming").parentElement.hidden = coming.length === 0;
-  fill(byId("coming-name"), "Coming bids");
-  const rows = coming.map(({ startMs, bidWh, given, placed }) => [
+const trade = (wh) => (wh === 0 ? "0.000" : `${wh > 0 ? "sell" : "buy"} ${kwh(Math.abs(wh))}`);
+/** Without the zeros after its second decimal. */
+const price = (text) => signed(text?.replace(/0{1,4}$/, "") ?? "");
+
+function drawComing({ coming, matching }, format) {
+  byId("coming").parentElement.hidden = matching !== "given";
+  const rows = coming.map(({ startMs, finalMs, bidWh, given, placed }) => [
     format.clock(startMs),
     given ? "Your bid" : "Forecast",
-    placed ? badge("good", "Placed") : `at ${format.clock(startMs - leadMs)}`,
-    bidWh === 0 ? "0.000" : `${bidWh > 0 ? "sell" : "buy"} ${kwh(Math.abs(bidWh))}`,
+    placed ? badge("good", "Placed") : `at ${format.clock(finalMs)}`,
+    trade(bidWh),
   ]);
   fill(byId("coming"), table(["Slot", "From", "Final", "kWh"], rows, 3));
+}
+
+function drawOrders({ coming, slots, matching }, format) {
+  byId("orders").parentElement.hidden = matching !== "auction";
+  const planned = coming
+    .filter(({ placed }) => !placed)
+    .slice(0, PLANNED_ORDERS)
+    .map(({ startMs, finalMs, bidWh, limitPrice, given }) => [
+      format.moment(startMs),
+      element("span.muted", `${given ? "Yours" : "Forecast"}, final ${format.clock(finalMs)}`),
+      ...[trade(bidWh), price(limitPrice), "", ""],
+    ]);
+  const placed = slots
+    .filter(({ order }) => order)
+    .map(({ startMs, order }) => [
+      format.moment(startMs),
+      badge(
+        ...fateOf(
+          order,
+          coming.some((each) => each.startMs === startMs),
+        ),
+      ),
+      trade(order.quantityWh),
+      price(order.limitPrice),
+      order.result ? kwh(Math.abs(order.result.acceptedWh)) : "",
+      price(order.result?.price),
+    ]);
+  fill(
+    byId("orders"),
+    table(["Slot", "", "Order", "Limit", "Accepted", "Price"], [...placed, ...planned].reverse(), 2),
+  );
+}
+
+function fateOf({ quantityWh, result }, isComing) {
+  if (!result) return isComing ? ["muted", "Placed"] : ["warning", "No result"];
+  if (!result.counted) return ["warning", "Left out", "The order was late, or the auction did not finish"];
+  if (quantityWh === 0) return ["muted", "Nothing"];
+  if (result.acceptedWh === 0) return ["muted", "Unmatched"];
+  return ["good", result.acceptedWh === quantityWh ? "Whole" : "In part"];
 }
 
 function drawSlots({ slots, slotMinutes, timeZone, matching }, format) {
@@ -138,7 +182,7 @@ function drawSlots({ slots, slotMinutes, timeZone, matching }, format) {
       kwh(netWh),
       kwh(besideWh),
       kwh(netWh === null || besideWh === null ? null : netWh - besideWh),
-      signed(pricePerKwh ?? ""),
+      price(pricePerKwh),
       signed(cost ?? "waiting"),
     ]);
   const headings = ["Slot", "", "Reading", besideName, isProRata ? "Grid" : "Deviation", "Price", "Cost"];

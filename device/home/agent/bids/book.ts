@@ -1,7 +1,8 @@
 import { z } from "zod";
+import type { Order } from "../../../../shared/billing/auction.js";
 import { equalBytes } from "../../../../shared/util/bytes.js";
 import { InputError } from "../../../../shared/util/errors.js";
-import { count, pack, text } from "../../../../shared/encoding/wire.js";
+import { count, pack, ring, text } from "../../../../shared/encoding/wire.js";
 import type { StateFiles } from "../../../../shared/util/state-files.js";
 import { readSaved, SAVED_VERSION } from "../saved.js";
 
@@ -13,11 +14,17 @@ const bookSchema = z.object({
   version: z.literal(SAVED_VERSION),
   owner: text,
   source: z.string().nullable(),
-  bids: z.array(z.tuple([count, z.int().nullable()])),
+  bids: z.array(z.tuple([count, z.union([z.int(), z.object({ quantityWh: z.int(), limitPrice: ring })]).nullable()])),
 });
 
-/** Wh by slot. Null is a bid that was withdrawn. */
-export type GivenBids = ReadonlyMap<number, number | null>;
+/** Wh, or an order with a limit of its own. */
+export type Given = number | Required<Order>;
+/** By slot. Null is one that was withdrawn. */
+export type GivenBids = ReadonlyMap<number, Given | null>;
+
+export const asOrder = (given: Given): Order => (typeof given === "number" ? { quantityWh: given } : given);
+export const givenOf = (quantityWh: number, limitPrice: bigint | undefined): Given =>
+  limitPrice === undefined ? quantityWh : { quantityWh, limitPrice };
 
 /** The bids that the household has given, kept across restarts. Those of another source than today's are dropped. */
 export class BidBook {

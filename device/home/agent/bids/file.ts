@@ -1,23 +1,36 @@
 import { statSync, type Stats } from "node:fs";
+import { isDeepStrictEqual } from "node:util";
 import { InputError } from "../../../../shared/util/errors.js";
 import { FileChanges } from "../../../../shared/node/file-changes.js";
-import { ENERGY_UNITS, numberStyle, readEnergy } from "../../../../shared/tables/numbers.js";
+import {
+  ENERGY_UNITS,
+  numberStyle,
+  PRICE_UNITS,
+  readEnergy,
+  readOptionalRates,
+} from "../../../../shared/tables/numbers.js";
 import { readTable, type TableOptions } from "../../../../shared/tables/table.js";
 import { readTimes, TIME_COLUMNS } from "../../../../shared/tables/times.js";
 import type { Log } from "../../../runtime/log.js";
 import type { Bidder } from "./bidder.js";
-import type { GivenBids } from "./book.js";
-import { checkBidWh, slotStartingAt, type BidRules } from "./rules.js";
+import { givenOf, type Given, type GivenBids } from "./book.js";
+import { checkBidWh, nounOf, slotStartingAt, type BidRules } from "./rules.js";
 
 /** Reading holds up the agent, which has deadlines to keep. */
 const MAX_FILE_MIB = 4;
 
-const COLUMNS = {
+const BID_COLUMNS = {
   ...TIME_COLUMNS,
   bid: { names: ["bid", "accepted bid"], units: ENERGY_UNITS, example: "bid_wh" },
 } as const;
 
-/** A row with an empty bid gives none. */
+const ORDER_COLUMNS = {
+  ...TIME_COLUMNS,
+  bid: { names: ["order"], units: ENERGY_UNITS, example: "order_wh" },
+  limit: { names: ["limit price", "limit"], units: PRICE_UNITS, optional: true },
+} as const;
+
+/** A row with an empty quantity gives none. */
 export function readBidFile(
   file: string,
   rules: BidRules,
@@ -29,19 +42,24 @@ export function readBidFile(
   if (stats && stats.size > MAX_FILE_MIB * 2 ** 20)
     throw new InputError(`${file}: larger than the limit of ${MAX_FILE_MIB} MiB. Delete the rows of past slots.`);
 
-  const { columns, delimiter, rows, notes } = readTable(file, COLUMNS, options);
+  const noun = nounOf(rules);
+  const orders = noun === "order" ? readTable(file, ORDER_COLUMNS, options) : undefined;
+  const { columns, delimiter, rows, notes } = orders ?? readTable(file, BID_COLUMNS, options);
+  const limitColumn = orders?.columns.limit;
   const times = readTimes(columns, options);
-  const style = numberStyle([columns.bid], delimiter, options);
+  const style = numberStyle([columns.bid, limitColumn], delimiter, options);
   const bidsWh = readEnergy(columns.bid, style, { limitWh: Infinity, signed: true }, notes);
-  const bids = new Map<number, number>();
+  const limits = limitColumn && readOptionalRates(limitColumn, style, notes);
+  const bids = new Map<number, Given>();
   const rowOf = new Map<number, number>();
   for (const [index, givenWh] of bidsWh.entries()) {
     if (givenWh === undefined) continue;
     const slot = slotStartingAt(times.startMs[index]!, rules, (problem) => times.column.refuse(index, problem));
     const bidWh = checkBidWh(givenWh, rules, (problem) => columns.bid.refuse(index, problem));
-    if ((bids.get(slot) ?? bidWh) !== bidWh)
-      times.column.refuse(index, `already has another bid in row ${rowOf.get(slot)}. Delete the wrong row.`);
-    bids.set(slot, bidWh);
+    const given = givenOf(bidWh, limits?.[index]);
+    if (!isDeepStrictEqual(bids.get(slot) ?? given, given))
+      times.column.refuse(index, `already has another ${noun} in row ${rowOf.get(slot)}. Delete the wrong row.`);
+    bids.set(slot, given);
     rowOf.set(slot, rows[index]!);
   }
   return { bids, notes };

@@ -1,12 +1,16 @@
-import type { MarketSettings } from "../../../../shared/market/settings.js";
+import { hasAuction, type MarketSettings } from "../../../../shared/market/settings.js";
 import { DAY_MS } from "../../../../shared/tables/date-spellings.js";
 import type { Refuse } from "../../../../shared/tables/column.js";
 import { MINUTE_MS } from "../../../../shared/tables/times.js";
 import { MAX_AHEAD_DAYS } from "./book.js";
 
-export interface BidRules extends Pick<MarketSettings, "slotMinutes" | "limitWh"> {
+export interface BidRules extends Pick<MarketSettings, "slotMinutes" | "limitWh" | "matching"> {
   nowMs: number;
 }
+
+/** What the household gives for each slot. */
+export type Noun = "bid" | "order";
+export const nounOf = (settings: Pick<MarketSettings, "matching">): Noun => (hasAuction(settings) ? "order" : "bid");
 
 export function slotStartingAt(startMs: number, { slotMinutes, nowMs }: BidRules, refuse: Refuse): number {
   const slot = startMs / (slotMinutes * MINUTE_MS);

@@ -1,7 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { InputError } from "../../../../shared/util/errors.js";
+import type { Clock } from "../../../../shared/links/link.js";
 import { baseTopic, MqttConnection } from "../../../../shared/links/mqtt.js";
 import type { HomeBundle } from "../../../../shared/market/bundles.js";
+import { hasAuction } from "../../../../shared/market/settings.js";
 import type { StateFiles } from "../../../../shared/util/state-files.js";
 import { quote } from "../../../../shared/util/text.js";
 import type { Log } from "../../../runtime/log.js";
@@ -11,6 +13,7 @@ import type { Bidder } from "../bids/bidder.js";
 import { readBidMessage } from "../bids/message.js";
 import { availabilityTopic, HomeAssistant, homeId, type Message } from "./home-assistant.js";
 import { resolvesToMarket } from "./not-the-market.js";
+import { resultsMessage } from "./results.js";
 import { WHY_NOT_THE_MARKETS, type OwnBrokerSettings } from "./settings.js";
 
 /** For retained messages to follow a subscription. */
@@ -23,10 +26,11 @@ export interface OwnBrokerContext {
   bidder: Bidder;
   files: StateFiles;
   log: Log;
+  clock: Clock;
   guarded(work: () => void): void;
 }
 
-/** The household's own broker: bids in, Home Assistant's sensors out. Nothing goes out until it has been vetted. */
+/** The household's own broker: bids in, sensors and auction results out. Nothing goes out until it has been vetted. */
 export class OwnBroker {
   /** Why it cannot be used now. */
   problem: string | null = "connecting";
@@ -36,7 +40,8 @@ export class OwnBroker {
   private readonly homeAssistant: HomeAssistant | undefined;
   private readonly report: (problem?: string) => void;
   private resumed = false;
-  private lastState: string | undefined;
+  /** The last payload on each topic whose value changes. */
+  private readonly published = new Map<string, string>();
 
   constructor(
     private readonly settings: OwnBrokerSettings,
@@ -60,12 +65,11 @@ export class OwnBroker {
     client.on("message", (topic, payload, { retain }) => context.guarded(() => this.receive(topic, payload, retain)));
   }
 
-  /** Publishes the sensors' values if they have changed. */
+  /** Publishes the sensors' values and the auction's results, if they have changed. */
   update(): void {
-    const state = this.homeAssistant?.state(this.context.home);
-    if (!state || this.problem || state[1] === this.lastState) return;
-    this.lastState = state[1];
-    this.publish(state);
+    const { bundle, home, clock } = this.context;
+    if (hasAuction(bundle.market.settings)) this.publishChanged(resultsMessage(bundle, home.slots(), clock()));
+    if (this.homeAssistant) this.publishChanged(this.homeAssistant.state(home));
   }
 
   /** Without a farewell, so that the broker sends the last will. */
@@ -115,11 +119,17 @@ export class OwnBroker {
   }
 
   private announce(): void {
-    if (!this.homeAssistant || this.problem) return;
-    this.homeAssistant.discovery().forEach((message) => this.publish(message));
-    this.lastState = undefined;
+    if (this.problem) return;
+    this.homeAssistant?.discovery().forEach((message) => this.publish(message));
+    this.published.clear();
     this.context.guarded(() => this.update());
-    this.publish([availabilityTopic(this.context.bundle), "online"]);
+    if (this.homeAssistant) this.publish([availabilityTopic(this.context.bundle), "online"]);
+  }
+
+  private publishChanged([topic, payload]: Message): void {
+    if (this.problem || this.published.get(topic) === payload) return;
+    this.published.set(topic, payload);
+    this.publish([topic, payload]);
   }
 
   private publish([topic, payload]: Message): void {

@@ -1,6 +1,7 @@
 import { InputError } from "../../../../shared/util/errors.js";
 import { isBrokerUrl, type HomeBundle } from "../../../../shared/market/bundles.js";
 import { readCertificates } from "../../../../shared/node/certificates.js";
+import type { BidSource } from "../bids/source.js";
 import type { HomeOptions } from "../options.js";
 import { isSameBroker } from "./not-the-market.js";
 
@@ -17,12 +18,18 @@ export interface OwnBrokerSettings {
 }
 
 /** Undefined if the household uses no broker of its own. */
-export function ownBrokerSettings(options: HomeOptions, bundle: HomeBundle): OwnBrokerSettings | undefined {
-  const { homeBroker, bidsTopic, homeAssistant, currency } = options;
+export function ownBrokerSettings(
+  options: HomeOptions,
+  bundle: HomeBundle,
+  { noun, topic: bidsTopic }: BidSource,
+): OwnBrokerSettings | undefined {
+  const { homeBroker, homeAssistant, currency } = options;
   const isUsed = bidsTopic !== undefined || homeAssistant !== undefined;
   if (homeBroker === undefined && !isUsed && options.homeBrokerCa === undefined) return undefined;
   if (homeBroker === undefined) throw new InputError("Name the household's own MQTT broker with --home-broker URL.");
-  if (!isUsed) throw new InputError("Say what --home-broker is for: --bids-topic, --home-assistant or both.");
+  // Under the auction it also gets the results.
+  if (!isUsed && noun === "bid")
+    throw new InputError("Say what --home-broker is for: --bids-topic, --home-assistant or both.");
   if (!isBrokerUrl(homeBroker))
     throw new InputError("--home-broker must be a URL such as mqtt://homeassistant.local:1883.");
 
@@ -41,7 +48,7 @@ export function ownBrokerSettings(options: HomeOptions, bundle: HomeBundle): Own
       ...loginOf(given),
       ca: options.homeBrokerCa && readCertificates(options.homeBrokerCa, "--home-broker-ca"),
     },
-    bidsTopic: bidsTopic === undefined ? undefined : topic("--bids-topic", bidsTopic),
+    bidsTopic: bidsTopic === undefined ? undefined : topic(`--${noun}s-topic`, bidsTopic),
     homeAssistant:
       homeAssistant === undefined
         ? undefined

@@ -2,7 +2,7 @@ import { formatDecimal, formatMoney, PRICE_DECIMALS } from "../../../../shared/b
 import { byHeads } from "../../../../shared/billing/rules/by-heads.js";
 import { ruleFor } from "../../../../shared/billing/rules/select.js";
 import { slotTime } from "../../../../shared/market/calendar.js";
-import type { MarketSettings } from "../../../../shared/market/settings.js";
+import { hasAuction, type MarketSettings } from "../../../../shared/market/settings.js";
 import { writeCsv } from "../../../../shared/tables/write.js";
 import type { IdSet } from "../../../../shared/util/id-set.js";
 import type { SlotRecord } from "../../state.js";
@@ -10,6 +10,7 @@ import { explain } from "../explain.js";
 
 const HEADER = "time,import_wh,export_wh,bid_wh,trading,feed_in,retail,import_fee,export_fee,share_wh,cost".split(",");
 const SHARING_HEADER = [...HEADER, "from_community_wh", "to_community_wh", "local_fee", "saving"];
+const AUCTION_HEADER = [...SHARING_HEADER, "order_wh", "limit_price"];
 
 export const takenBidWh = ({ bidWh, published }: SlotRecord): number | null =>
   published?.bidTaken === false ? null : bidWh;
@@ -17,7 +18,7 @@ export const takenBidWh = ({ bidWh, published }: SlotRecord): number | null =>
 /** Every priced slot, with all that is needed to work it out again. */
 export function slotsCsv(records: SlotRecord[], waived: IdSet | undefined, settings: MarketSettings): string {
   // Under the split by heads the file keeps the columns that programs already read.
-  const header = ruleFor(settings) === byHeads ? HEADER : SHARING_HEADER;
+  const header = ruleFor(settings) === byHeads ? HEADER : hasAuction(settings) ? AUCTION_HEADER : SHARING_HEADER;
   const price = (value: bigint): string => formatDecimal(value, PRICE_DECIMALS);
   const priced = records.filter(({ reading, published }) => reading && published);
   const rows = priced.map((record) => {
@@ -31,6 +32,8 @@ export function slotsCsv(records: SlotRecord[], waived: IdSet | undefined, setti
       ...[flowsMwh.fromCommunity, flowsMwh.toCommunity].map((mwh) => formatDecimal(mwh, 3)),
       proRata ? price(proRata.localFee) : "",
       formatMoney(saving),
+      String(record.order?.quantityWh ?? ""),
+      record.order?.limitPrice === undefined ? "" : price(record.order.limitPrice),
     ];
     return [slotTime(record.slot, settings.slotMinutes), ...numbers.map((number) => ({ number }))].slice(
       0,

@@ -13,6 +13,7 @@ import { billStatus } from "../bill-status.js";
 import { billedLines } from "../billed-lines.js";
 import { explain } from "../explain.js";
 import { absenceOf } from "../journal.js";
+import { priceText } from "../local/results.js";
 import { slotsCsv, takenBidWh } from "./slots-csv.js";
 import { Spans } from "./spans.js";
 import { costOf, statementOf } from "./statement.js";
@@ -26,7 +27,6 @@ export interface ViewContext {
   bundle: HomeBundle;
   home: Pick<Home, "slots" | "bills">;
   bidder: Bidder;
-  leadMs: number;
   currency: string | undefined;
   clock: Clock;
   /** What the household should put right, as sentences. */
@@ -46,7 +46,7 @@ export class View {
   }
 
   overview(billId: string | null): object {
-    const { bundle, home, bidder, leadMs, currency, clock } = this.context;
+    const { bundle, home, bidder, currency, clock } = this.context;
     const { settings } = bundle.market;
     const { timeZone, slotMinutes, matching = "given", billed = "all" } = settings;
     const waived = home.bills().reduce((all, each) => all.union(each.waived), IdSet.EMPTY);
@@ -62,9 +62,12 @@ export class View {
       slotMinutes,
       matching,
       billed,
-      leadMs,
       problems: this.context.problems(),
-      coming: coming.map(({ slot, ...bid }) => ({ startMs: this.calendar.startMs(slot), ...bid })),
+      coming: coming.map(({ slot, limitPrice, ...bid }) => ({
+        startMs: this.calendar.startMs(slot),
+        limitPrice: priceText(limitPrice),
+        ...bid,
+      })),
       slots: records.filter(({ slot }) => slot >= firstCharted).map((record) => this.slotOf(record, waived)),
       ...this.spans.of(records, waived),
       unbilled: statementOf(this.covered(records)),
@@ -92,13 +95,18 @@ export class View {
   }
 
   private slotOf(record: SlotRecord, waived: IdSet): object {
-    const { slot, reading, published } = record;
+    const { slot, order, reading, published } = record;
     const { slots, lines, flowsMwh, total } = explain([record], waived);
     return {
       startMs: this.calendar.startMs(slot),
       netWh: reading && reading.exportWh - reading.importWh,
       bidWh: takenBidWh(record),
       communityWh: slots === 0 ? null : Number(flowsMwh.toCommunity - flowsMwh.fromCommunity) / 1000,
+      order: order && {
+        quantityWh: order.quantityWh,
+        limitPrice: priceText(order.limitPrice),
+        result: order.result && { ...order.result, price: priceText(order.result.price) },
+      },
       estimated: reading?.estimated ?? false,
       absence: absenceOf(record),
       charged: lines.shortage.amount + lines.surplus.amount !== 0n,

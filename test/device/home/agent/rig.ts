@@ -11,7 +11,7 @@ import { frameTopic, MqttConnection } from "../../../../shared/links/mqtt.js";
 import { writeHomeBundle } from "../../../../shared/market/bundles.js";
 import { slotTime } from "../../../../shared/market/calendar.js";
 import { foundMarket } from "../../../../shared/market/found.js";
-import { hasBids, marketSettingsSchema } from "../../../../shared/market/settings.js";
+import { hasAuction, hasBids, marketSettingsSchema } from "../../../../shared/market/settings.js";
 import { CLI } from "../../../support/programs.js";
 import { startProgram } from "../../../support/services.js";
 import { scratchFolder } from "../../../shared/node/scratch.js";
@@ -135,10 +135,21 @@ export async function marketWithHome(data, { settings = {} } = {}) {
       await waitFor(() => expect(sent).toContainEqual(expect.objectContaining({ kind: "bid", slot: FIRST + index })));
     },
 
+    /** Has everyone order for a slot, and waits for the bid that the home places on the result. */
+    async clear(index) {
+      const sends = (kind) =>
+        waitFor(() => expect(sent).toContainEqual(expect.objectContaining({ kind, slot: FIRST + index })));
+      await setClock(sim.calendar.ordersCloseMs(FIRST + index) - LEAD_MS);
+      sim.households.slice(1).forEach((household) => household.bid(index));
+      await sends("order");
+      await sends("bid");
+    },
+
     /** Plays a slot to its end, and waits for its bulletin. */
     async play(index) {
       await waitFor(() => expect(queuedForHome()).toEqual([]));
-      if (hasBids(sim.market.settings)) await this.reachBid(index + 1);
+      if (hasAuction(sim.market.settings)) await this.clear(index + 1);
+      else if (hasBids(sim.market.settings)) await this.reachBid(index + 1);
       sim.households.slice(1).forEach((household) => household.bid(index + 1));
       await sim.settle();
       await setClock(startMs(index + 1));
