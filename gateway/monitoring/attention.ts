@@ -37,10 +37,7 @@ const ADVICE: Record<AlarmName, [title: string, remedy: string]> = {
     "Meters are silent",
     "Ask the household to check the reader's power and network. It sends what it has kept once it is back.",
   ],
-  "homes-offline": [
-    "Home agents are down",
-    "Ask the household to start `hushmeter home` and check its network. One that wants no agent can be meter-only.",
-  ],
+  "homes-offline": ["Home agents are down", "Ask the household to start `hushmeter home`, and to check its network."],
   "homes-silent": [
     "Homes bid and then go silent",
     "Check that the household's meter reaches its home agent. If it does, ask why no shares are sent.",

@@ -125,9 +125,9 @@ function supplierLines({ roles, settlement }: MarketView): string[] {
   const rows = roles.flatMap(({ role, name, meters, checks }) => {
     if (!meters) return [];
     const { audit = "", capital } = settlement?.suppliers.find((supplier) => supplier.role === role) ?? {};
-    const verified = checks && checks.bills - (checks.checks["not-needed"] ?? 0);
+    const verified = checks && checks.bills - (checks.checks["not-needed"] ?? 0) - (checks.checks["meter-only"] ?? 0);
     const bills = [
-      checks ? `${checks.accepted}/${checks.bills - checks.meterOnly}` : "",
+      checks && checks.bills > checks.meterOnly ? `${checks.accepted}/${checks.bills - checks.meterOnly}` : "",
       verified ? `${checks.checks.passed}/${verified}` : "",
     ];
     const online = `${meters.online}/${meters.online + meters.offline + meters.unknown}`;

@@ -67,7 +67,8 @@ export async function runHome(options: HomeOptions): Promise<void> {
         !connection.client.connected &&
           `The market's broker cannot be reached.${isBidding ? " A bid that waits too long will be late." : ""}`,
         ownBroker?.problem && `Your own broker: ${ownBroker.problem}`,
-        bidder.lacksPads && `No ${source.noun} can be placed until the market's authority has sent this home its pads.`,
+        bidder.lacksPads &&
+          `No ${source.noun} can be placed until the market's authority has sent this home its pads. After a move out, none come.`,
         bidder.problem && `Your ${source.noun}s were refused, and earlier ones stand: ${bidder.problem}`,
       ].filter((problem) => typeof problem === "string");
     const view = new View({ bundle, home, bidder, currency: options.currency, clock, problems });

@@ -22,12 +22,14 @@ function showSuppliers(data, when) {
     .map(({ role, name, meters, checks }) => {
       const { audit } = settlement?.suppliers.find((supplier) => supplier.role === role) ?? {};
       const failed = checks && total(FAILED_CHECKS.map((status) => checks.checks[status] ?? 0));
-      const due = checks && checks.bills - (checks.checks["not-needed"] ?? 0);
+      const due = checks && checks.bills - (checks.checks["not-needed"] ?? 0) - (checks.checks["meter-only"] ?? 0);
       return [
         element("bdi", { title: `${role}: ${name}` }, name),
         meters ? marked("warning", meters.offline, outOf(meters.online, meterCount(meters))) : "–",
-        checks ? marked("critical", checks.disputed, outOf(checks.accepted, checks.bills - checks.meterOnly)) : "–",
-        ...ifBids(checks ? marked("critical", failed, outOf(checks.checks.passed, due)) : "–"),
+        checks?.bills > checks?.meterOnly
+          ? marked("critical", checks.disputed, outOf(checks.accepted, checks.bills - checks.meterOnly))
+          : "–",
+        ...ifBids(due ? marked("critical", failed, outOf(checks.checks.passed, due)) : "–"),
         audit ? badge({ passed: "good", mismatch: "critical" }[audit] ?? "warning", audit) : "–",
       ];
     });
@@ -41,7 +43,9 @@ function showSettlement({ settlement, roles }) {
   const { revision, balanced, verdict, withheld, transfers, unmatched, gaps } = settlement;
   const nameOf = (party) =>
     element("bdi", party === "grid" ? "Grid operator" : (roles.find(({ role }) => role === party)?.name ?? party));
-  const payments = transfers?.map(({ from, to, amount }) => [nameOf(from), nameOf(to), money(amount)]);
+  const payments = transfers
+    ?.filter(({ amount }) => money(amount) !== money(0))
+    .map(({ from, to, amount }) => [nameOf(from), nameOf(to), money(amount)]);
   const gapNotes = Object.entries(gaps)
     .filter(([, count]) => count > 0)
     .map(([gap, count]) => `${gap.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`)}: ${number(count)}`);

@@ -103,6 +103,8 @@ function showCharts({ history, info }, { recent, recentNote }) {
   const axis = { timesMs, timeZone: info.timeZone, empty: "No slot has been published yet." };
   const energies = Object.entries(recent).map(([label, whOf]) => ({
     label,
+    // Shared energy is the lesser of the other two, so their lines would hide its own.
+    shape: label === "Shared" ? "bars" : "line",
     values: history.map(whOf).map((wh) => (typeof wh === "number" ? wh / 1000 : null)),
   }));
   const steps = (label, kind, isShown = () => true) => ({

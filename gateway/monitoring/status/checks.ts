@@ -1,6 +1,6 @@
 import type { Header } from "../../../shared/frames/envelope.js";
 import { homeAddress } from "../../../shared/market/address.js";
-import { termAt } from "../../../shared/market/member.js";
+import { termIn } from "../../../shared/market/member.js";
 import { isoTime } from "../../../shared/util/iso-time.js";
 import { plural } from "../../../shared/util/text.js";
 import { FAILED_CHECKS } from "../../roles/supplier/deviation-checks.js";
@@ -44,6 +44,8 @@ export class ChecksProbe implements Probe {
       "flags-differ": 0,
       "bids-differ": 0,
       "not-needed": 0,
+      "meter-only": 0,
+      unchecked: 0,
     };
     for (const bill of closed.bills) checks[bill.check] = (checks[bill.check] ?? 0) + 1;
     const homesOf = (bills: typeof closed.bills): string[] => bills.map(({ household }) => homeAddress(household));
@@ -51,7 +53,7 @@ export class ChecksProbe implements Probe {
     const failed = homesOf(closed.bills.filter(({ check }) => FAILED_CHECKS.includes(check)));
     const meterOnly = closed.bills.filter(({ household, accepted }) => {
       const member = this.role.roster.get(household);
-      return accepted === null && member && termAt(member, closed.period.endSlot - 1)?.homeKey === null;
+      return accepted === null && member && termIn(member, closed.period)?.homeKey === null;
     });
     this.pendingBefore = checks.pending ? closed.period.endSlot : 0;
     this.outlet.publisher.set("checks", {

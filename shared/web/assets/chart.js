@@ -55,6 +55,9 @@ function options(width, timeZone, unit, series) {
     padding: [8, 18, 0, 0],
     tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), timeZone),
     scales: {
+      ...(series.some(({ shape }) => shape === "bars") && {
+        y: { range: (_, least, most) => uPlot.rangeNum(Math.min(0, least), Math.max(0, most), 0.1, true) },
+      }),
       x: {
         range: (_, first, last) => (first === last ? [first - 1800, last + 1800] : [first, last]),
       },

@@ -90,12 +90,18 @@ function spanTiles({ wh, cost, saving }, local, home) {
     tile(
       `${label} the ${local}`,
       `${roughKwh(localWh)} kWh`,
-      `${percent(localWh, localWh + gridWh)}; ${roughKwh(gridWh)} kWh ${way} the grid`,
+      localWh + gridWh === 0
+        ? `and none ${way} the grid`
+        : `${percent(localWh, localWh + gridWh)}; ${roughKwh(gridWh)} kWh ${way} the grid`,
     );
   return [
     flow("From", wh.fromCommunity, wh.fromGrid, "from"),
     flow("To", wh.toCommunity, wh.toGrid, "to"),
-    tile(home.billed === "local" ? "Cost of shared energy" : "Cost", inCurrency(cost, home), "minus means paid to you"),
+    tile(
+      home.billed === "local" ? "Cost of shared energy" : "Cost",
+      inCurrency(cost, home),
+      cost.startsWith("-") ? "negative, so paid to you" : "for you to pay",
+    ),
     tile("Saving", inCurrency(saving, home), "against plain retail"),
   ];
 }

@@ -1,4 +1,4 @@
-import { formatDecimal, PRICE_DECIMALS, roundMoney } from "../../../../shared/billing/money.js";
+import { roundMoney } from "../../../../shared/billing/money.js";
 import { IdSet } from "../../../../shared/util/id-set.js";
 import type { Clock } from "../../../../shared/links/link.js";
 import type { HomeBundle } from "../../../../shared/market/bundles.js";
@@ -110,7 +110,8 @@ export class View {
       estimated: reading?.estimated ?? false,
       absence: absenceOf(record),
       charged: lines.shortage.amount + lines.surplus.amount !== 0n,
-      pricePerKwh: published && formatDecimal(published.tariff.trading, PRICE_DECIMALS),
+      // A household outside the totals pays plain retail, and not this price.
+      pricePerKwh: published?.tariff.proportional?.inside === false ? null : priceText(published?.tariff.trading),
       cost: slots === 0 ? null : roundMoney(-total, 4),
     };
   }
