@@ -165,3 +165,22 @@ test("under the auction a slot shows its cleared price, and whether anything was
     ]);
   });
 });
+
+test("neither a meter-only household nor one that has moved out shows as down", async () => {
+  const data = community(6);
+  data.households[4].meterOnly = true;
+  data.households[5].endIndex = 2;
+  data.households[5].slots.fill(undefined, 2);
+  const market = await monitoredMarket(data, { settings: { split: "proportional" } });
+  await market.sim.run(() => {
+    market.refresh();
+    if (market.sim.nowMs > market.sim.calendar.startMs(data.firstSlot + 6)) return;
+    expect(market.logged.map(({ alarm }) => alarm).join()).not.toMatch(/offline/);
+  });
+  await until(() => {
+    market.refresh();
+    expect(market.topics.get("market/homes")).toMatchObject({ homes: 8, offline: 0 });
+    expect(market.topics.get("supplier-1/meters/meter-6")).toBeNull();
+    expect(market.topics.get("supplier-2/checks")).toMatchObject({ bills: 5, accepted: 4, meterOnly: 1 });
+  });
+});

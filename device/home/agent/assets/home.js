@@ -139,7 +139,10 @@ function drawOrders({ coming, slots, matching }, format) {
     .map(({ startMs, finalMs, bidWh, limitPrice, given }) => [
       format.moment(startMs),
       element("span.muted", `${given ? "Yours" : "Forecast"}, final ${format.clock(finalMs)}`),
-      ...[trade(bidWh), price(limitPrice), "", ""],
+      trade(bidWh),
+      price(limitPrice),
+      "",
+      "",
     ]);
   const placed = slots
     .filter(({ order }) => order)

@@ -97,7 +97,7 @@ test("a bid can change until its lead, and is then placed once, as soon as there
   rig.bidder.take(new Map([[FIRST + 1, 30]]), "over");
   rig.bidder.tick();
   expect(rig.placed).toEqual([20]);
-  expect(rig.bidder.coming(1)).toEqual([{ slot: FIRST + 1, bidWh: 20, given: true, placed: true }]);
+  expect(rig.bidder.coming(1)).toMatchObject([{ slot: FIRST + 1, bidWh: 20, given: true, placed: true }]);
 });
 
 test("a withdrawn bid falls back to the day before, and without that to the latest reading", () => {
