@@ -1,7 +1,7 @@
 import * as fs from "node:fs";
 import { join, resolve } from "node:path";
 import { InputError } from "../../shared/util/errors.js";
-import { AUTHORITY, type Address } from "../../shared/market/address.js";
+import { AUTHORITY, roleOf, type Address } from "../../shared/market/address.js";
 import { printResult, warn } from "../../shared/node/print.js";
 import { quote } from "../../shared/util/text.js";
 import type { Authority } from "../roles/authority/authority.js";
@@ -10,6 +10,8 @@ import { ask, idleRole } from "../control/control.js";
 import { lockEnrolment } from "../enrol/journal.js";
 import { Folder, writeFile } from "../config/folder.js";
 import { copyPlainFiles, hashOf, MANIFEST, manifestFormat, storeName, writeManifest } from "../control/backup-files.js";
+import { INVOICES } from "../control/invoice-backups.js";
+import { restoreInvoices } from "../invoices/restore.js";
 import { roleKeys } from "../config/keys.js";
 import { lockRole } from "../control/role-state.js";
 import { checkRoles, marketFormat, openSite, rolesWithStores, type Site } from "../config/site.js";
@@ -80,10 +82,15 @@ export async function restore(source: string | undefined, flags: BackupFlags & {
     for (const name of Object.keys(sha256)) {
       const isOthers =
         flags.role && name.startsWith("secrets/") && !roles.some((role) => name === `secrets/${role}.json`);
-      if (roleOfStore(name) || isOthers || fs.existsSync(folder.at(name))) continue;
+      if (roleOfStore(name) || name.startsWith(`${INVOICES}/`) || isOthers || fs.existsSync(folder.at(name))) continue;
       writeFile(folder.at(name), fs.readFileSync(join(source, name)));
     }
     const site = openSite(folder.path);
+    // Before the stores, so that no crash leaves bills to invoice beside a record that is not held.
+    for (const role of roles.filter((party) => roleOf(party) === "supplier")) {
+      if (!restoreInvoices(new Folder(source), folder, role)) continue;
+      warn(`the backup cannot know of later invoices. Before ${role} issues any, run \`hushmeter invoices resume\`.`);
+    }
     for (const role of roles) restoreStore(site, role, join(source, storeName(role)));
   } finally {
     for (const lock of locks) lock.close();

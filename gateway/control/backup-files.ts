@@ -7,6 +7,7 @@ import type { Address } from "../../shared/market/address.js";
 import { writeFile } from "../config/folder.js";
 import { JsonFormat } from "../config/json-format.js";
 import type { Site } from "../config/site.js";
+import { copyInvoices } from "./invoice-backups.js";
 
 /** Written last, so a backup that was cut short has none. */
 export const MANIFEST = "backup.json";
@@ -21,7 +22,7 @@ const TLS_FILES = ["tls/ca.pem", "tls/broker.pem", "tls/broker.key"];
 
 export const storeName = (role: Address): string => `stores/${role}.sqlite`;
 
-/** Copies all but the stores, with the secrets of these parties. Gives the files' names. */
+/** Copies all but the stores, with the secrets and invoices of these parties. Gives the files' names. */
 export function copyPlainFiles({ folder }: Site, target: string, parties: string[]): string[] {
   const names = [
     ...["hushmeter.yaml", "market.json", "broker/passwords", "broker/acl", ...TLS_FILES].filter((name) =>
@@ -32,7 +33,7 @@ export function copyPlainFiles({ folder }: Site, target: string, parties: string
   ];
   for (const name of names) writeFile(join(target, name), fs.readFileSync(folder.at(name)));
   fs.mkdirSync(join(target, "stores"), { mode: 0o700 });
-  return names;
+  return [...names, ...parties.flatMap((party) => copyInvoices(folder, target, party))];
 }
 
 export async function writeManifest(target: string, names: string[]): Promise<void> {

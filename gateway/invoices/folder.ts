@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { StateFolder } from "../../shared/node/state-folder.js";
 import { InputError } from "../../shared/util/errors.js";
 import type { Folder } from "../config/folder.js";
+import { INVOICE_FILES, INVOICES } from "../control/invoice-backups.js";
 import { InvoiceRecord } from "./record.js";
 
 const REMEDY = "Put it back with `hushmeter restore`.";
@@ -16,10 +17,10 @@ export class InvoiceFolder {
   private readonly stateFolder: string;
 
   constructor(folder: Folder, supplier: string) {
-    const at = (name: string): string => folder.at("invoices", supplier, name);
-    this.settingsFile = at("settings.yaml");
-    this.membersFile = at("members.json");
-    this.recordFile = at("record.sqlite");
+    const at = (name: string): string => folder.at(INVOICES, supplier, name);
+    this.settingsFile = at(INVOICE_FILES.settings);
+    this.membersFile = at(INVOICE_FILES.members);
+    this.recordFile = at(INVOICE_FILES.record);
     this.outFolder = at("out");
     this.stateFolder = at(".lock");
   }

@@ -23,6 +23,11 @@ const detailsSchema = customerSchema.partial().extend({
 export type Details = z.output<typeof detailsSchema>;
 type Field = keyof Details;
 
+interface Household {
+  household: number;
+  name: string;
+}
+
 const membersFormat = new JsonFormat(
   "members",
   z.strictObject({ members: z.array(detailsSchema) }),
@@ -95,6 +100,27 @@ function isoDay(text: string, order: TableOptions["dateOrder"]): string {
 const keyOf = ({ household, householdNumber }: Pick<Details, "household" | "householdNumber">): string =>
   `${householdNumber ?? ""} ${household}`;
 
+function numbersByName(households: Household[]): Map<string, string[]> {
+  const numbers = new Map<string, string[]>();
+  for (const { household, name } of households)
+    numbers.set(tidy(name), [...(numbers.get(tidy(name)) ?? []), String(household)]);
+  return numbers;
+}
+
+/** Gives details their household's number, if only one has had the name. */
+function pinning(households: Household[]): (details: Details) => Details {
+  const numbers = numbersByName(households);
+  return (details) => {
+    const [only, other] = numbers.get(details.household) ?? [];
+    return { ...details, householdNumber: details.householdNumber ?? (other ? undefined : only) };
+  };
+}
+
+function numberProblems({ household, householdNumber }: Details, numbers: string[] = []): string[] {
+  if (numbers.length === 0 || numbers.includes(householdNumber!)) return [];
+  return [`give ${quote(household)} its household number, which is ${numbers.join(" or ")}`];
+}
+
 function conflictsIn(member: Details, homeCountry: string): string[] {
   const { mandate, mandateDate, postcode = "", country = homeCountry } = member;
   const lostZero = ["DE", "ES", "FI", "FR", "IT"].includes(country) && /^\d{4}$/.test(postcode);
@@ -107,8 +133,7 @@ function conflictsIn(member: Details, homeCountry: string): string[] {
 /** `known` with the file's rows laid over it. A member or column that the file lacks stays, and an empty cell clears. */
 export function importMembers(
   file: string,
-  known: Details[],
-  homeCountry: string,
+  { known, households, homeCountry }: { known: Details[]; households: Household[]; homeCountry: string },
   options: TableOptions = {},
 ): { members: Details[]; read: Details[]; notes: string[] } {
   const specs = Object.fromEntries<ColumnSpec>(
@@ -118,7 +143,8 @@ export function importMembers(
     ]),
   );
   const { columns, rows, notes } = readTable(file, specs, options);
-  const members = new Map(known.map((member) => [keyOf(member), member]));
+  const [pin, numbers] = [pinning(households), numbersByName(households)];
+  const members = new Map(known.map(pin).map((member) => [keyOf(member), member]));
   const seen = new Map<string, number>();
   const problems: string[] = [];
   for (const [index, row] of rows.entries()) {
@@ -141,9 +167,10 @@ export function importMembers(
     }
     if (problems.length >= MAX_PROBLEMS) break;
     if (problems.length > before) continue;
-    const key = keyOf(cells as Details);
-    const member = { ...members.get(key), ...cells } as Details;
-    const conflicts = conflictsIn(member, homeCountry);
+    const given = pin(cells as Details);
+    const key = keyOf(given);
+    const member = { ...members.get(key), ...given };
+    const conflicts = [...numberProblems(member, numbers.get(member.household)), ...conflictsIn(member, homeCountry)];
     if (!member.household) conflicts.push("the household is empty; give its name as enrolled");
     else if (seen.has(key)) conflicts.push(`${quote(member.household)} is also in row ${seen.get(key)}; keep one`);
     problems.push(...conflicts.map((conflict) => `row ${row}: ${conflict}`));
@@ -167,18 +194,9 @@ export const membersCsv = (members: Details[]): string =>
     members.map((member) => FIELD_NAMES.map((field) => member[field] ?? "")),
   )}`;
 
-/** Finds a household's details. A name that several households have had is not enough: the next tenant must not be debited for the last. */
-export function directory(
-  members: Details[],
-  households: { household: number; name: string }[],
-): (household: { household: number; name: string }) => Details | "ambiguous" | undefined {
-  const byKey = new Map(members.map((member) => [keyOf(member), member]));
-  const numbers = new Map<string, Set<number>>();
-  for (const { household, name } of households)
-    numbers.set(name, (numbers.get(name) ?? new Set<number>()).add(household));
-  return ({ household, name }) => {
-    const exact = byKey.get(keyOf({ household: tidy(name), householdNumber: String(household) }));
-    const named = byKey.get(keyOf({ household: tidy(name) }));
-    return exact ?? (named && (numbers.get(name)?.size ?? 0) > 1 ? "ambiguous" : named);
-  };
+/** A name that several households have had is not enough: the next tenant must not get the last one's details. */
+export function directory(members: Details[], households: Household[]): (household: Household) => Details | undefined {
+  const pin = pinning(households);
+  const byKey = new Map(members.map(pin).map((member) => [keyOf(member), member]));
+  return ({ household, name }) => byKey.get(keyOf({ household: tidy(name), householdNumber: String(household) }));
 }

@@ -82,7 +82,7 @@ export async function writeSampleInvoices(
       const own = { ...bill, household: index + 1, name: bill.household, hasEarlierSlots: false, days };
       return (bill.supplier === supplier && draftOf(own, members[index]!, run)) || [];
     });
-    const own = fileName(days.firstDay, String(place + 1), supplier);
+    const own = fileName("invoices", String(place + 1), supplier);
     const target = join(folder, own);
     const record = new InvoiceRecord(":memory:");
     try {

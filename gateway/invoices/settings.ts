@@ -120,7 +120,7 @@ issuer:
   country: "" # two letters, such as NL
   email:
   vatNumber: # needed if you charge VAT
-  registration: # a line for the foot of the page, such as your number in a register
+  registration: # a line under your address, such as your number in a register
   iban: ""
   bic:
   creditorId: # from your bank; needed for direct debits

@@ -30,7 +30,7 @@ export const sepa = (flags: OfficeFlags & { out?: string }): Promise<void> =>
       created: DateTime.utc().startOf("second").toISO({ suppressMilliseconds: true }),
       customerOf({ household, householdName }) {
         const details = detailsOf({ household, name: householdName });
-        const isWhole = typeof details === "object" && missingDetails(details, settings).length === 0;
+        const isWhole = details && missingDetails(details, settings).length === 0;
         return isWhole ? customerOf(details, settings) : undefined;
       },
     });

@@ -173,17 +173,12 @@ export async function review(office: Office, flags: RunFlags): Promise<Review> {
       continue;
     }
     const details = detailsOf(bill);
-    const problems =
-      details === "ambiguous"
-        ? [`several households have had this name; give its row the household number ${bill.household}`]
-        : details
-          ? missingDetails(details, settings)
-          : ["no details"];
+    const problems = details ? missingDetails(details, settings) : ["no details"];
     const doubt = mayHaveLost
       ? "may have been invoiced before the restore"
       : doubtAbout(bill, closed.audit !== "pending");
     if (doubt && !isIncluded) problems.push(doubt);
-    if (problems.length > 0 || typeof details !== "object") {
+    if (problems.length > 0 || !details) {
       result.held.push({ name, text: problems.join("; ") });
       continue;
     }

@@ -29,7 +29,7 @@ export const init = (flags: OfficeFlags): Promise<void> =>
 /** What is known, and an empty row for each customer that is not. */
 function sheetOf(known: Details[], customers: Member[]): Details[] {
   const find = directory(known, customers);
-  const unknown = customers.filter((customer) => typeof find(customer) !== "object");
+  const unknown = customers.filter((customer) => !find(customer));
   return [...known, ...unknown.map(({ name, household }) => ({ household: name, householdNumber: String(household) }))];
 }
 
@@ -41,7 +41,11 @@ export const members = (file: string | undefined, flags: OfficeFlags & TableOpti
     if (file === undefined) return void process.stdout.write(membersCsv(sheetOf(known, customers)));
 
     const settings = readInvoiceSettings(files.settingsFile);
-    const { members, read, notes } = importMembers(file, known, settings.issuer.country, flags);
+    const { members, read, notes } = importMembers(
+      file,
+      { known, households: customers, homeCountry: settings.issuer.country },
+      flags,
+    );
     saveMembers(files.membersFile, members);
     for (const note of notes) say(note);
     const names = new Set(customers.map(({ name }) => tidy(name)));

@@ -63,7 +63,7 @@ const swissAddress = ({ name, street, houseNumber, postcode, town, country }: Pa
   country,
 });
 
-/** At the foot of the last page, or of a new one. */
+/** At the foot of the last page. */
 export function drawSwissBill(pdf: PDFKit.PDFDocument, invoice: Issued): void {
   const creditor: Creditor = { ...swissAddress(invoice.issuer), account: invoice.issuer.iban };
   const digits = String(invoice.serial).padStart(26, "0");
@@ -76,7 +76,6 @@ export function drawSwissBill(pdf: PDFKit.PDFDocument, invoice: Issued): void {
     message: invoice.number,
     ...(isQRIBAN(creditor.account) && { reference: digits + calculateQRReferenceChecksum(digits) }),
   };
-  if (!SwissQRBill.isSpaceSufficient(pdf)) pdf.addPage();
   pdf.page.margins.bottom = 0;
   pdf.fillColor("black");
   // The standard has no Dutch.

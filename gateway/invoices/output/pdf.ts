@@ -22,6 +22,8 @@ const WIDTH = RIGHT - LEFT;
 /** Inside the window of a DL envelope. */
 const ADDRESS_TOP = 150;
 const CODE_WIDTH = 88;
+/** The QR-bill takes the last 105 mm of a page, its margin included. */
+const QR_BILL_ROOM = 265;
 const COLUMN_ENDS = { quantity: 322, unitPrice: 408, vat: 462, net: RIGHT };
 const [INK, GREY, GREEN, PALE, RULE] = ["#1c2421", "#5a6561", "#1d6b4f", "#e9f3ee", "#c3ccc8"];
 
@@ -84,8 +86,10 @@ class Layout {
     );
     this.payment();
     this.notes();
+    if (!this.issued || paymentCodeOf(document) !== "swiss") return;
+    this.makeRoom(QR_BILL_ROOM);
     this.pdf.y = this.y;
-    if (this.issued && paymentCodeOf(document) === "swiss") drawSwissBill(this.pdf, this.issued);
+    drawSwissBill(this.pdf, this.issued);
   }
 
   private use({ size = 9.5, weight = "regular", colour = INK }: Style): PDFKit.PDFDocument {
@@ -118,7 +122,8 @@ class Layout {
   private makeRoom(height: number): void {
     if (this.y + height <= BOTTOM) return;
     this.pdf.addPage();
-    this.y = TOP;
+    this.left(this.pdf.info.Title!, LEFT, TOP, { colour: GREY });
+    this.y = TOP + 30;
   }
 
   private address({ street, houseNumber, postcode, town, country }: Party): string[] {
@@ -230,7 +235,7 @@ class Layout {
       const label =
         typeof vat === "number"
           ? fill(words.taxOn, { rate: show.rate(vat), base: show.money(base) })
-          : `${words[vat]}: ${show.money(base)}`;
+          : `${words[vat]} (${show.money(base)})`;
       this.sumRow(label, typeof vat === "number" ? show.money(tax) : "–", { colour: GREY });
     }
     this.sumRow(totalLabel, show.money(totalOf(section)), { weight: "bold" });
@@ -249,6 +254,7 @@ class Layout {
     if (amount === 0n) return words.nothingDue;
     if (amount < 0n) return document.customer.iban ? words.payout : words.askAccount;
     if (document.byDebit) return words.debit;
+    if (paymentCodeOf(document) === "swiss") return words.qrBill;
     return this.issued && paymentCodeOf(document) ? `${words.transfer} ${words.scan}` : words.transfer;
   }
 

@@ -37,6 +37,7 @@ const en = {
   toPay: "To pay",
   toReceive: "In your favour",
   transfer: "Please pay {amount} by {due} to {iban}, quoting {number}.",
+  qrBill: "Please pay {amount} by {due} with the QR-bill below.",
   scan: "Or scan the code with your banking app.",
   debit:
     "You need do nothing. We will collect {amount} from {iban} by SEPA direct debit on or just after {due}. Mandate: {mandate}. Creditor identifier: {creditor}.",
@@ -94,6 +95,7 @@ const de: Words = {
   toPay: "Zu zahlen",
   toReceive: "Ihr Guthaben",
   transfer: "Bitte überweisen Sie {amount} bis zum {due} auf das Konto {iban}, mit dem Verwendungszweck {number}.",
+  qrBill: "Bitte zahlen Sie {amount} bis zum {due} mit der nachfolgenden QR-Rechnung.",
   scan: "Oder scannen Sie den Code mit Ihrer Banking-App.",
   debit:
     "Sie brauchen nichts zu tun. Wir ziehen {amount} am {due} oder kurz danach per SEPA-Lastschrift vom Konto {iban} ein. Mandatsreferenz: {mandate}. Gläubiger-ID: {creditor}.",
@@ -152,6 +154,7 @@ const fr: Words = {
   toPay: "À payer",
   toReceive: "En votre faveur",
   transfer: "Merci de virer {amount} au plus tard le {due} sur le compte {iban}, avec la référence {number}.",
+  qrBill: "Merci de régler {amount} au plus tard le {due} avec la QR-facture ci-après.",
   scan: "Ou scannez le code avec votre application bancaire.",
   debit:
     "Vous n’avez rien à faire. Nous prélèverons {amount} sur le compte {iban} par prélèvement SEPA le {due} ou peu après. Mandat : {mandate}. Identifiant créancier : {creditor}.",
@@ -210,6 +213,7 @@ const nl: Words = {
   toPay: "Te betalen",
   toReceive: "Te ontvangen",
   transfer: "Maak {amount} uiterlijk {due} over naar {iban}, onder vermelding van {number}.",
+  qrBill: "Betaal {amount} uiterlijk {due} met de QR-factuur hierna.",
   scan: "Of scan de code met uw bank-app.",
   debit:
     "U hoeft niets te doen. Wij schrijven {amount} op of kort na {due} met een SEPA-incasso af van {iban}. Machtiging: {mandate}. Incassant-ID: {creditor}.",

@@ -10,7 +10,7 @@ import { bill, ISSUER, MANDATE, month, newOffice, person, SETTINGS } from "./off
 function read(text, options = {}) {
   const file = join(scratchFolder(), "members.csv");
   writeFileSync(file, text);
-  return importMembers(file, [], "DE", options).members;
+  return importMembers(file, { known: [], households: [], homeCountry: "DE" }, options).members;
 }
 
 test("a sheet as people type it is read", () => {

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync, rmSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { Office } from "../../../gateway/invoices/commands/office.js";
 import { creditNote } from "../../../gateway/invoices/credit-notes.js";
 import { payable } from "../../../gateway/invoices/document.js";
 import { daysOf, draftOf } from "../../../gateway/invoices/drafts.js";
@@ -106,8 +107,11 @@ test("the standing charge follows the days as a customer, and a next tenant need
     bill(2, { name: "flat", member: { firstSlot: moved, endSlot: null } }),
   ];
   const late = bill(1, { name: "flat", cents: [100, 0], kwh: [4, 0, 0, 0], member: { firstSlot: 0, endSlot: moved } });
-  const office = await newOffice([month(1, january), month(2, [late])], [person(1, { household: "flat" })]);
-  expect(await office.run("check", "--period", "2090-01")).toContain("0 ready, 2 held back");
+  const periods = [month(1, january.slice(0, 1))];
+  const office = await newOffice(periods, [person(1, { household: "flat" })]);
+  periods.splice(0, 1, month(1, january), month(2, [late]));
+  expect(await office.run("check", "--period", "2090-01")).toContain("1 ready, 1 held back");
+  await expect(office.enter([person(2, { household: "flat" })])).rejects.toThrow("household number, which is 1 or 2");
   await office.enter([1, 2].map((number) => person(number, { household: "flat", "household number": String(number) })));
   await office.run("issue", "--period", "2090-01");
   await office.run("issue");
@@ -118,6 +122,17 @@ test("the standing charge follows the days as a customer, and a next tenant need
     "flat standing 21 2.10 0.40",
     "flat import 4 1.00 0.19",
   ]);
+});
+
+test("one that has gone to another supplier pays no standing charge with its late readings", async () => {
+  const office = await newOffice([month(2, [bill(1)])], people(1));
+  const terms = [
+    { firstSlot: 0, supplier: 1 },
+    { firstSlot: slotOf("2090-02-01"), supplier: 2 },
+  ];
+  Office.prototype.customers.mockResolvedValue([{ household: 1, name: "h1", terms }]);
+  await office.run("issue");
+  expect(await lines(office)).toEqual(["h1 import 100 25.00 4.75"]);
 });
 
 test("a change of clocks adds or loses no day", () => {
