@@ -49,6 +49,8 @@ export class BillChecker {
     const ended = clock() >= calendar.startMs(calendar.periodOf(period).endSlot);
     if (!ended || !grants.some((grant) => grant.supplier === supplier)) return "early";
     const proven = provenWaivers(market, supplier, waivers);
+    const isOutdated = ({ slot, published }: SlotRecord): boolean =>
+      Boolean(bill.reissued?.has(slot) && published && !published.reissued);
     const record: BillRecord = {
       ...bill,
       period,
@@ -62,6 +64,12 @@ export class BillChecker {
       overdue: IdSet.EMPTY,
       checkedSlot: 0,
       sameBulletins: null,
+      reissued: IdSet.of(
+        state
+          .slots()
+          .filter(isOutdated)
+          .map(({ slot }) => slot),
+      ),
     };
     this.home.changed().bills = [...bills, record].sort((a, b) => a.period - b.period).slice(-BILLS_KEPT);
     return "stored";
@@ -74,6 +82,16 @@ export class BillChecker {
     bill.sameBulletins = same;
     if (!same) this.object("bulletins-differ", bill);
     return "stored";
+  }
+
+  /** The slots whose bulletins a bill says that the market has made again. */
+  get outdatedSlots(): number[] {
+    return this.waiting.flatMap((bill) => [...(bill.reissued ?? [])]);
+  }
+
+  /** Whatever it says: a supplier that names a slot falsely must not keep its bill unchecked. */
+  sawBulletin(slot: number): void {
+    for (const bill of this.waiting) bill.reissued &&= bill.reissued.without(IdSet.of([slot]));
   }
 
   /** The supplier drops a revoked meter's frames at once, and the home goes on taking them for up to two slots. */
@@ -89,6 +107,7 @@ export class BillChecker {
   advance(): void {
     const { calendar, clock, state } = this.home;
     for (const bill of this.waiting) {
+      if (bill.reissued?.size) continue;
       const period = calendar.periodOf(bill.period);
       if (bill.accepted === null) this.check(bill, period);
       if (!bill.opened) this.open(bill, period);

@@ -11,7 +11,7 @@ import { parseFrame } from "../../shared/frames/envelope.js";
 import type { RoleEvent } from "../../shared/frames/events.js";
 import { MAX_BULLETINS_PER_REQUEST } from "../../shared/frames/messages.js";
 import type { Grant, OwnReading } from "../../shared/frames/meter-bodies.js";
-import { readBulletin } from "../../shared/frames/publications.js";
+import { readBulletin, type Bulletin } from "../../shared/frames/publications.js";
 import { IdSet } from "../../shared/util/id-set.js";
 import type { Clock, Link } from "../../shared/links/link.js";
 import { Calendar } from "../../shared/market/calendar.js";
@@ -44,6 +44,7 @@ export interface HomeContext {
 /** Why a bid was not placed. A slot takes one bid, ever: its pads must not mask a second. */
 export type BidRefusal = "slot-begun" | "already-bid" | "no-grant" | "out-of-range" | "no-bids";
 
+const PRICES = ["trading", "feedIn", "retail", "importFee", "exportFee"] as const;
 const ASK_AGAIN_MS = 60_000;
 const STALE_AFTER_MS = 7 * 86_400_000;
 
@@ -192,6 +193,7 @@ export class Home {
       grant: (_, grant) => storedIf(addGrant(this.changed(), grant)),
       "role-tags": ({ slot }, tags) =>
         storedIf(addSideTags(this.changed(), slot, tags, this.calendar.slotAt(this.context.clock()))),
+      resend: ({ slot }) => this.sendAgain(slot),
       "own-reading": ({ slot }, reading) => this.takeReading(slot, reading),
       bulletin: (_, frame) => {
         this.takeBulletin(frame);
@@ -245,7 +247,10 @@ export class Home {
     if (!bulletin) return this.context.report?.({ type: "dropped", reason: "forged", from: MARKET });
     const { zone, forgottenUntil } = this.state.ledger;
     const grant = grantFor(this.state.ledger, bulletin.slot);
-    if (!grant || zone === null || bulletin.slot < forgottenUntil || this.state.slot(bulletin.slot)?.published) return;
+    this.checker.sawBulletin(bulletin.slot);
+    if (!grant || zone === null || bulletin.slot < forgottenUntil) return;
+    if (bulletin.reissued) return this.takeReissued(bulletin, this.recordOf(bulletin.slot, grant), zone);
+    if (this.state.slot(bulletin.slot)?.published) return;
     if (this.orders.isContradictedBy(bulletin)) {
       const detail = "the bulletin does not use the auction's outcome that this home bid on";
       const incident = { kind: "bulletins-differ", party: MARKET, slot: bulletin.slot, detail } as const;
@@ -253,6 +258,44 @@ export class Home {
     }
     const published = publishedFor(bulletin, household, zone, market.settings);
     this.state.setSlot({ ...this.recordOf(bulletin.slot, grant), published });
+  }
+
+  /** It replaces the one that the home had, if it only takes bids and totals away from a slot that is on no bill yet. */
+  private takeReissued(bulletin: Bulletin, record: SlotRecord, zone: string): void {
+    const { market, household } = this.context;
+    const { ledger } = this.state;
+    const published = publishedFor(bulletin, household, zone, market.settings);
+    const before = record.published?.tariff ?? published.tariff;
+    const isEmpty = bulletin.bidders.size === 0 && !bulletin.totals && !bulletin.metered;
+    // An auction's price goes with its bids.
+    const kept = PRICES.filter((price) => price !== "trading" || !hasAuction(market.settings));
+    const samePrices = kept.every((price) => before[price] === published.tariff[price]);
+    if (
+      record.published &&
+      (record.published.reissued || !isEmpty || !samePrices || ledger.billedSlots.has(record.slot))
+    )
+      return;
+    this.state.setSlot({ ...record, published: { ...published, reissued: true } });
+    // A meter of release 0.1.0 cannot send the slot again.
+    ledger.excusedSlots = ledger.excusedSlots.union(IdSet.of([record.slot]));
+  }
+
+  /** For a restored market the bids of coming slots, and for a restored supplier the deviations that `open` tells it. */
+  private sendAgain(fromSlot: number): Outcome {
+    const { clock, encryptBid, market, secretKey } = this.context;
+    for (const record of this.state.slots()) {
+      const { slot, bidWh, reading } = record;
+      if (slot < fromSlot || bidWh === null) continue;
+      if (reading && market.settings.compare === "open") {
+        const deviationWh = BigInt(reading.exportWh - reading.importWh - bidWh);
+        this.endpoint.send(supplierAddress(record.supplier), "deviation", slot, deviationWh);
+      }
+      if (clock() >= this.calendar.startMs(slot)) continue;
+      const blinding = bidBlinding(secretKey, market.id, record);
+      const bid = bidBody(this.state.ledger, { slot, bidWh, blinding }, market.settings, encryptBid);
+      if (bid) this.endpoint.send(MARKET, "bid", slot, bid);
+    }
+    return "stored";
   }
 
   private askForBulletins(): void {
@@ -265,7 +308,8 @@ export class Home {
         ({ slot, reading, published }) =>
           reading && !published && (billWaits || nowMs > this.calendar.startMs(slot + 2)),
       )
-      .map(({ slot }) => slot);
+      .map(({ slot }) => slot)
+      .concat(this.checker.outdatedSlots);
     if (lacking.length === 0) return;
     this.askedMs = nowMs;
     this.endpoint.sendOnce(

@@ -40,10 +40,14 @@ const slotSchema = z.object({
   order: orderSchema.optional(),
   reading: ownReadingSchema.nullable(),
   /** What the slot's bulletin says about this home. */
-  published: z.object({ tariff: tariffSchema, bidTaken: z.boolean(), present: z.boolean() }).nullable(),
+  published: z
+    .object({ tariff: tariffSchema, bidTaken: z.boolean(), present: z.boolean(), reissued: z.literal(true).optional() })
+    .nullable(),
 });
 
 const billRecordSchema = billSchema.omit({ waivers: true }).extend({
+  /** As it stands here: those whose bulletin the home has yet to fetch again. */
+  reissued: idSet.optional(),
   period: count,
   supplier: count,
   /** The home's own figure. Null until it can check, and for a bill that names slots it cannot have. */
@@ -111,7 +115,7 @@ export class HomeState {
   private readonly records = new Map<number, SlotRecord>();
   /** The records in the main file, encoded. */
   private readonly recent = new Map<number, Uint8Array>();
-  /** Each archive's slots, by the first of them. */
+  /** Each archive's slots, by about the first of them. A later archive overrules an earlier. */
   private readonly archives = new Map<number, number[]>();
 
   constructor(
@@ -203,7 +207,9 @@ export class HomeState {
 
   // Written before the main file lets go of these slots, so a power cut in between loses nothing.
   private archive(slots: number[]): void {
-    const first = slots.reduce((a, b) => Math.min(a, b));
+    let first = slots.reduce((a, b) => Math.min(a, b));
+    // A slot whose bulletin was reissued is archived a second time.
+    while (this.archives.has(first)) first++;
     this.files.write(
       archiveName(first),
       pack(

@@ -53,6 +53,12 @@ export class Courier {
     });
   }
 
+  /** A restored supplier has lost these slots. They go out as the very same frames. */
+  sendAgain(slot: number): void {
+    this.queue.sendAgain(slot);
+    this.parcels.forEach((parcel) => (parcel.acknowledged = false));
+  }
+
   connected(): void {
     this.parcels.forEach((parcel) => (parcel.waitMs = 0));
   }
@@ -77,7 +83,6 @@ export class Courier {
       parcel.span.next[parcel.party] = parcel.slot + 1;
       if (parcel.party === SUPPLIER) this.report("slot-delivered", parcel.slot);
     });
-    this.queue.trim();
     return authentic;
   }
 

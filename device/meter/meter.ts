@@ -1,7 +1,8 @@
 // Portable. The meter role: readings and frames in, frames and writes out.
 import { AUTHORITY } from "../../shared/market/address.js";
-import { parseFrame, type SealedFrame } from "../../shared/frames/envelope.js";
+import { isNewerFrame, parseFrame, type SealedFrame } from "../../shared/frames/envelope.js";
 import { unpackGrant } from "../../shared/frames/meter-bodies.js";
+import { toHex } from "../../shared/util/bytes.js";
 import type { Reading } from "../readers/reader.js";
 import { Courier } from "./courier.js";
 import { SlotBooker } from "./slot-booker.js";
@@ -109,7 +110,7 @@ export class Meter {
   private take(bytes: Uint8Array): void {
     if (!this.peers.authority() && this.early.length < MAX_EARLY_FRAMES) this.early.push(new Uint8Array(bytes));
     else if (this.receive(bytes)) this.tick();
-    else this.report("frame-dropped");
+    else this.report(isNewerFrame(this.platform.primitives, bytes) ? "frame-newer" : "frame-dropped");
   }
 
   private receive(bytes: Uint8Array): boolean {
@@ -121,8 +122,22 @@ export class Meter {
     if (body === undefined) return false;
     if (kind === "time") this.timekeeper.answer(body);
     else if (kind === "grant") this.takeGrant(frame, body);
+    else if (kind === "resend") this.takeResend(frame);
     else return false;
     return true;
+  }
+
+  private takeResend(frame: SealedFrame): void {
+    const saved = this.state.saved;
+    const id = toHex(frame.id);
+    // Or anyone who had seen the frame could keep the meter sending.
+    if (saved.resentFor !== id) {
+      saved.resentFor = id;
+      this.courier.sendAgain(frame.header.slot);
+      this.report("slots-resent", frame.header.slot);
+    }
+    if (this.state.dirty) this.state.save();
+    this.peers.tellAuthority("receipt", frame.header.slot, [frame.id]);
   }
 
   private takeGrant(frame: SealedFrame, body: unknown): void {

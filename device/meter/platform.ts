@@ -53,11 +53,15 @@ export type MeterEventKind =
   | "slot-booked"
   | "slot-estimated"
   | "slot-delivered"
+  /** The supplier was restored from a backup, and gets the slots from this one on again. */
+  | "slots-resent"
   | "grant-stored"
   /** Malformed, or there are too many. The authority will send it again. */
   | "grant-refused"
   /** Not a frame for this meter, or not authentic. */
   | "frame-dropped"
+  /** It claims to be of a later release. */
+  | "frame-newer"
   /** No trusted time yet, so nothing is booked. */
   | "time-unknown"
   /** The authority's time has corrected ours. */

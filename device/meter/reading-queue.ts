@@ -126,12 +126,12 @@ export class ReadingQueue {
     return saved.spans.reduce((rest, span) => rest - granted(span), Math.max(0, saved.openSlot - from));
   }
 
-  /** Forgets the slots that both parties have acknowledged. */
-  trim(): void {
-    for (let span = this.oldestSpan(); span; span = this.oldestSpan()) {
-      if (Math.min(span.next[SUPPLIER]!, span.next[HOME]!) <= this.saved.firstSlot) return;
-      this.forgetOldest();
-    }
+  /** Has the slots from this one on delivered to their supplier again. They stay until they make room for new ones. */
+  sendAgain(slot: number): void {
+    this.saved.spans.forEach(
+      (span) => (span.next[SUPPLIER] = Math.min(span.next[SUPPLIER]!, Math.max(slot, span.start))),
+    );
+    this.state.dirty = true;
   }
 
   private oldestSpan(): Span | undefined {

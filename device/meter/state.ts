@@ -65,6 +65,8 @@ export interface SavedState {
   marketSlotMs: number;
   /** Counts the runs that asked for the time, so that no two requests are alike. */
   timeRuns: number;
+  /** The id of the last request to send slots again. */
+  resentFor?: string;
   /** Files that this state no longer needs. */
   garbage: string[];
 }

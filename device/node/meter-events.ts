@@ -5,6 +5,8 @@ const EVENT_TEXTS: Record<MeterEventKind, string | undefined> = {
   "slot-booked": undefined,
   "slot-estimated": "estimated a slot, after an outage, a change of clock or meter, or more energy than a slot holds",
   "slot-delivered": "the supplier has the reading",
+  "slots-resent": "the supplier was restored from a backup; sending the readings from this slot on again",
+  "frame-newer": "dropped a frame of a newer version; if this goes on, upgrade Hushmeter on this meter",
   "grant-stored": "stored a grant of pads",
   "grant-refused": "refused a grant that is malformed or too far ahead; the authority will send it again",
   "frame-dropped": "dropped a frame that is damaged, forged or not for this meter",

@@ -5,6 +5,7 @@ import { AUTHORITY, roleOf, type Address } from "../../shared/market/address.js"
 import { printResult, warn } from "../../shared/node/print.js";
 import { quote } from "../../shared/util/text.js";
 import type { Authority } from "../roles/authority/authority.js";
+import { Restores } from "../runtime/restores.js";
 import { Store } from "../runtime/store.js";
 import { ask, idleRole } from "../control/control.js";
 import { lockEnrolment } from "../enrol/journal.js";
@@ -96,7 +97,7 @@ export async function restore(source: string | undefined, flags: BackupFlags & {
     for (const lock of locks) lock.close();
   }
   printResult(
-    `Restored ${roles.join(", ") || "the settings and keys"} to ${time}. What they received after that is lost.`,
+    `Restored ${roles.join(", ") || "the settings and keys"} to ${time}. Start the gateway: it asks the meters again for what they sent since.`,
   );
 }
 
@@ -113,6 +114,7 @@ function restoreStore(site: Site, role: Address, backup: string): void {
   fs.rmSync(ready, { force: true });
   try {
     const authority = role === AUTHORITY && (idleRole(site, role, roleKeys(site, role), store) as Authority);
+    if (!authority) new Restores(store, role).mark(site.market, Date.now());
     for (const supplier of authority ? authority.markRestored() : []) {
       const name = quote(site.market.suppliers[supplier - 1]!);
       warn(`the authority holds back the bill keys of ${name}, which the lost store may have released already.`);

@@ -1,14 +1,15 @@
 import { z } from "zod";
 import { toHex } from "../../shared/util/bytes.js";
+import { range } from "../../shared/util/collections.js";
 import type { SecretKeys } from "../../shared/crypto/identity.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
 import { deriveSecret } from "../../shared/crypto/primitives.js";
 import { InputError } from "../../shared/util/errors.js";
-import { AUTHORITY, isDevice, MARKET, type Address } from "../../shared/market/address.js";
-import { Endpoint, storedIf, type Handlers } from "../../shared/frames/endpoint.js";
+import { AUTHORITY, isDevice, MARKET, roleOf, type Address } from "../../shared/market/address.js";
+import { Endpoint, storedIf, type Handlers, type Outcome } from "../../shared/frames/endpoint.js";
 import type { Header } from "../../shared/frames/envelope.js";
 import { INCIDENT_KINDS, Refusal, type Incident, type RoleEvent } from "../../shared/frames/events.js";
-import { MAX_BULLETINS_PER_REQUEST } from "../../shared/frames/messages.js";
+import { MAX_BULLETINS_PER_REQUEST, type Body } from "../../shared/frames/messages.js";
 import { publish, readBulletin, bulletinSchema } from "../../shared/frames/publications.js";
 import type { PublicationKind, Published, Bulletin } from "../../shared/frames/publications.js";
 import { bytes, count, text } from "../../shared/encoding/wire.js";
@@ -17,6 +18,7 @@ import type { Clock, Link } from "../../shared/links/link.js";
 import { Calendar, type Period } from "../../shared/market/calendar.js";
 import type { MarketInfo } from "../../shared/market/info.js";
 import type { Member } from "../../shared/market/member.js";
+import { Restores, SLOTS_AFTER_RESTORE, type Restore } from "./restores.js";
 import { Roster } from "./roster.js";
 import type { Store, Table } from "./store.js";
 
@@ -32,6 +34,10 @@ export interface RoleContext {
 }
 
 const ASK_AGAIN_MS = 300_000;
+const BULLETINS_KEPT_MS = 40 * 86_400_000;
+
+/** The roles whose bills, keys and settlements must all come from the same bulletins. */
+export const keepsBulletins = (role: Address): boolean => role !== MARKET && roleOf(role) !== "server";
 
 const queuedFrameSchema = z.object({ to: text, id: bytes(12), bytes: bytes() });
 const incidentSchema = z.object({ kind: z.enum(INCIDENT_KINDS), party: text, slot: count, detail: text });
@@ -46,6 +52,9 @@ export abstract class GatewayRole {
   readonly endpoint: Endpoint;
   readonly roster: Roster;
   readonly bulletins: Table<Bulletin>;
+  readonly restores: Restores;
+  /** As the market signed them, for a market that has lost its own. */
+  private readonly keptBulletins: Table<Uint8Array>;
   private readonly incidentLog: Table<Incident>;
   private readonly startedMs: number;
   private askedMs: number;
@@ -62,6 +71,8 @@ export abstract class GatewayRole {
     this.bulletinsUntil = market.firstSlot;
     this.roster = new Roster(store);
     this.bulletins = store.table("facts", ["slot"], bulletinSchema);
+    this.restores = new Restores(store, self);
+    this.keptBulletins = store.table("kept_bulletins", ["slot"], bytes());
     this.incidentLog = store.table("incidents", ["slot", "party", "kind"], incidentSchema);
     const outbox = store.table("outbox", ["recipient", "id"], queuedFrameSchema);
     this.endpoint = new Endpoint({
@@ -80,6 +91,7 @@ export abstract class GatewayRole {
       handlers: () => ({ ...this.commonHandlers(), ...this.handlers() }),
       advance: () => {
         this.askForRoster();
+        this.announceRestore();
         this.advance();
       },
       refused: (header, refusal) => this.refuse(header, refusal),
@@ -99,6 +111,9 @@ export abstract class GatewayRole {
   protected onAmended(_before: Member, _after: Member): void {}
   /** Called when another role has refused a frame of ours. */
   protected onRefusal(_kind: string, _header: Header): void {}
+
+  /** Called once for each restore, of this role or another. For its own, before it takes any other step. */
+  protected onRestored(_party: Address, _restore: Restore): void {}
 
   /** Whether the role will do more without another frame or tick. */
   get busy(): boolean {
@@ -138,6 +153,26 @@ export abstract class GatewayRole {
     return this.bulletins.countBetween([], period.firstSlot, period.endSlot) === period.endSlot - period.firstSlot;
   }
 
+  /** The slots of a period whose bulletins were made again after a restore. */
+  reissuedIn({ firstSlot, endSlot }: Period): IdSet {
+    if (!this.restores.touching({ firstSlot, endSlot }).includes(MARKET)) return IdSet.EMPTY;
+    return IdSet.of(range(firstSlot, endSlot).filter((slot) => this.bulletins.get([slot])?.reissued));
+  }
+
+  /** The restored roles that a period's checks and audits rest on. A supplier's word excuses no audit of itself. */
+  restoredFor(period: Period): Address[] {
+    return this.restores.touching(period).filter((party) => party === this.self || roleOf(party) !== "supplier");
+  }
+
+  /** Whether a check or audit that has failed is to count as unchecked. An incident then says on whose word. */
+  excuses(period: Period, what: string): boolean {
+    const restored = this.restoredFor(period);
+    if (restored.length === 0) return false;
+    const detail = `${what} could not be made, after a restore of ${restored.join(", ")}`;
+    this.recordIncident({ kind: "unchecked-after-restore", party: this.self, slot: period.firstSlot, detail });
+    return true;
+  }
+
   /** The period that a frame about a whole period names. */
   periodNamedBy(header: Pick<Header, "slot">): Period {
     if (this.calendar.startsPeriod(header.slot)) return this.calendar.periodOf(header.slot);
@@ -159,6 +194,29 @@ export abstract class GatewayRole {
     if (this.askedForRoster || this.self === AUTHORITY) return;
     this.endpoint.send(AUTHORITY, "enrolment-request", this.market.firstSlot, null);
     this.endpoint.afterCommit(() => (this.askedForRoster = true));
+  }
+
+  private announceRestore(): void {
+    const restore = this.restores.takeUnannounced();
+    if (!restore) return;
+    const { fromSlot, untilSlot, atSeconds } = restore;
+    for (const role of Object.keys(this.market.keys))
+      if (role !== this.self) this.endpoint.send(role, "restored", fromSlot, { untilSlot, atSeconds });
+    this.onRestored(this.self, restore);
+  }
+
+  private takeRestore({ from, slot: fromSlot }: Header, told: Body<"restored">): Outcome {
+    // Or a role could have every later check excused.
+    const untilSlot = Math.min(told.untilSlot, this.calendar.slotAt(this.clock()) + SLOTS_AFTER_RESTORE);
+    const restore = { ...told, fromSlot, untilSlot };
+    if (!this.restores.note(from, restore)) return "duplicate";
+    if (from === MARKET && keepsBulletins(this.self)) {
+      const slots = this.keptBulletins.ids().filter((slot) => slot >= fromSlot);
+      this.endpoint.send(MARKET, "bulletins-kept", told.untilSlot, IdSet.of(slots));
+      for (const slot of slots) this.endpoint.send(MARKET, "bulletin-copy", slot, this.keptBulletins.get([slot])!);
+    }
+    this.onRestored(from, restore);
+    return "stored";
   }
 
   /** The market delivers each bulletin until it is stored, so only a store restored from a backup has gaps for long. */
@@ -203,13 +261,20 @@ export abstract class GatewayRole {
       bulletin: (_, frame) => {
         const bulletin = this.checkedBulletin(frame);
         if (!this.isReadyFor(bulletin)) return "early";
+        if (keepsBulletins(this.self)) {
+          this.keptBulletins.add([bulletin.slot], frame);
+          this.keptBulletins.delete([bulletin.slot - BULLETINS_KEPT_MS / this.calendar.slotMs]);
+        }
         if (!this.bulletins.add([bulletin.slot], bulletin)) return "duplicate";
         this.onBulletin(bulletin, frame);
         return "stored";
       },
+      restored: (header, restore) => this.takeRestore(header, restore),
       refusal: (header, { kind, reason }) => {
         const { from, slot } = header;
         this.onRefusal(kind, header);
+        // A role that has not been upgraded yet.
+        if (kind === "restored") return "stored";
         const detail = `${from} refused a ${kind} frame: ${reason}`.slice(0, 300);
         this.recordIncident({ kind: "refused", party: this.self, slot, detail });
         return "stored";

@@ -72,6 +72,15 @@ export class Invariants implements Extension {
     this.stored.set(route, slots | bit);
   }
 
+  /** Gives the step that forgets what a role stores from now on, as a restore of its store does. */
+  remember(address: Address): () => void {
+    const isOwn = (route: string): boolean => route.split(" ")[1] === address;
+    const before = new Map(this.stored);
+    return () => {
+      for (const route of this.stored.keys()) if (isOwn(route)) this.stored.set(route, before.get(route) ?? 0n);
+    };
+  }
+
   /** For when the run is over. */
   violations(): Violations {
     const { households, suppliers } = this.simulation;

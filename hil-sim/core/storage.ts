@@ -41,6 +41,20 @@ export class SimStorage {
     return getOrCreate(this.stores, address, () => new Store(path));
   }
 
+  /** Gives the step that puts a role's store back as it is now. The role must be stopped for that. */
+  backUp(address: Address): () => void {
+    const store = this.store(address);
+    const tables = (): string[] =>
+      store.rows("SELECT name FROM sqlite_master WHERE type = 'table'").map(([name]) => String(name));
+    const copies = tables().map((table) => ({ table, rows: store.rows(`SELECT * FROM ${table} ORDER BY rowid`) }));
+    return () =>
+      store.transaction(() => {
+        for (const table of tables()) store.run(`DELETE FROM ${table}`);
+        for (const { table, rows } of copies)
+          for (const row of rows) store.run(`INSERT INTO ${table} VALUES (${row.map(() => "?").join()})`, row);
+      });
+  }
+
   files(address: Address): StateFiles {
     const { folder } = this;
     return getOrCreate(this.devices, address, () =>

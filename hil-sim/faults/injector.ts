@@ -10,6 +10,7 @@ import type { Simulation } from "../core/simulation.js";
 import { noFaults, type FaultCounts } from "./counts.js";
 import { flashFiles, type Tear } from "./flash.js";
 import { FrameFaults, type LinkCondition } from "./frame-faults.js";
+import { lostDiskSteps } from "./lost-disk.js";
 import { healingFaults, healingLinks, type Ambush, type Outage } from "./schedule.js";
 
 export interface FaultOptions {
@@ -121,7 +122,16 @@ export class FaultInjector implements Extension {
   }
 
   private stepsOf(outage: Outage): [begin: () => void | Promise<void>, end: () => void | Promise<void>] {
-    const { network } = this.simulation;
+    const { network, timeline, calendar, market } = this.simulation;
+    if (outage.fault === "lost-disk") {
+      const { backUp, lose, restore } = lostDiskSteps(this.simulation, outage);
+      timeline.at(calendar.startMs(market.firstSlot) + outage.atMs - outage.backupAgeMs, backUp);
+      const fail = (): void | Promise<void> => {
+        this.counts.crashes++;
+        return lose();
+      };
+      return [fail, restore];
+    }
     if (outage.fault === "crash") return [() => this.crash(outage.party), () => this.revive(outage.party)];
     if (outage.fault === "partition") {
       const begin = (): void => {

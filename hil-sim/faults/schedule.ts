@@ -16,10 +16,14 @@ import { seededRandom, type SeededRandom } from "../input/demo/seeded.js";
 import { SHORTEST_STEP_MS, type Simulation } from "../core/simulation.js";
 import { diceFor } from "./dice.js";
 import { FATES, type LinkCondition, type Partition } from "./frame-faults.js";
+import type { LostDisk } from "./lost-disk.js";
 
 /** `atMs` counts from the start of the market's first slot. A meter's crash is a power cut. */
 export type Outage = { atMs: number; forMs: number } & (
-  { fault: "crash"; party: Address } | ({ fault: "partition" } & Partition) | { fault: "broker" }
+  | { fault: "crash"; party: Address }
+  | ({ fault: "partition" } & Partition)
+  | { fault: "broker" }
+  | ({ fault: "lost-disk" } & LostDisk)
 );
 
 /** A crash that waits for its party to send or store a certain frame. */

@@ -155,7 +155,9 @@ function mismatches(given: ScenarioFile, data: MarketData, settings: MarketSetti
 
 function faultsOf({ faults, links, events }: ScenarioFile, seed = faults): FaultOptions | undefined {
   if (seed === undefined && links.length + events.length === 0) return undefined;
-  const outages = events.map(({ at: atMs, for: forMs, fault, party, peer }): Outage => {
+  const outages = events.map(({ at: atMs, for: forMs, fault, party, peer, backupAge }): Outage => {
+    if (fault === "lost-disk")
+      return { fault, atMs, forMs, backupAgeMs: backupAge!, parties: party === undefined ? undefined : [party] };
     if (fault === "broker-outage") return { fault: "broker", atMs, forMs };
     return fault === "partition"
       ? { fault, party: party!, peer, atMs, forMs }

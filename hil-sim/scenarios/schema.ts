@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { auditSchema, settlementSchema } from "../../shared/frames/publications.js";
 import { MONEY_DECIMALS, formatMoney, parseDecimal } from "../../shared/billing/money.js";
-import { isAddress, roleOf } from "../../shared/market/address.js";
+import { isAddress, isDevice, roleOf } from "../../shared/market/address.js";
 import { marketSettingsSchema, MAX_HOUSEHOLDS, MAX_PERIOD_SLOTS } from "../../shared/market/settings.js";
 import { CHEAT_KINDS } from "../cheats/kinds.js";
 import { FATES } from "../faults/frame-faults.js";
@@ -84,15 +84,22 @@ const event = z
   .strictObject({
     at: duration,
     for: duration,
-    fault: z.enum(["crash", "power-cut", "partition", "broker-outage"]),
+    fault: z.enum(["crash", "power-cut", "partition", "broker-outage", "lost-disk"]),
+    backupAge: duration.optional(),
     party: party.optional(),
     peer: party.optional(),
   })
-  .superRefine(({ fault, party, peer }, context) => {
+  .superRefine(({ at, fault, party, peer, backupAge }, context) => {
     const refuse = (key: string, message: string): void => context.addIssue({ code: "custom", path: [key], message });
     const isMeter = party !== undefined && roleOf(party) === "meter";
     if (peer !== undefined && fault !== "partition") refuse("peer", "only a partition has a peer");
     else if (peer !== undefined && peer === party) refuse("peer", "name another party, or none to cut off everyone");
+    if ((fault === "lost-disk") !== (backupAge !== undefined) || (backupAge ?? 0) > at)
+      refuse("backupAge", "a lost disk, and nothing else, has the age of its last backup, which is at most `at`");
+    if (fault === "lost-disk")
+      return party !== undefined && isDevice(party)
+        ? refuse("party", "name a gateway role, or none for all")
+        : undefined;
     if (fault === "broker-outage")
       return party !== undefined ? refuse("party", "a broker outage hits everyone; leave this out") : undefined;
     if (party === undefined) refuse("party", "missing");

@@ -124,6 +124,14 @@ export function parseFrame(primitives: Primitives, bytes: Uint8Array): SealedFra
   return { header: header, id: id, protectedBytes: start.protectedBytes, ciphertext: ciphertext };
 }
 
+/** Whether bytes that `parseFrame` refuses claim a later version. Every version begins its header in the same way. */
+export function isNewerFrame(primitives: Primitives, bytes: Uint8Array): boolean {
+  const start = splitProtected(bytes, ENCRYPT0_HEAD);
+  if (!start || !startsWith(start.protectedBytes, SEALED_HEADER_HEAD)) return false;
+  const fields = primitives.decode(start.protectedBytes.subarray(SEALED_HEADER_HEAD.length));
+  return Array.isArray(fields) && isCount(fields[0]) && fields[0] > FRAME_VERSION;
+}
+
 /** The encoded body, or undefined if the frame was not sealed with these keys. */
 export function decryptFrame(primitives: Primitives, keys: DirectionKeys, frame: SealedFrame): Uint8Array | undefined {
   return primitives.decrypt(keys.cipher, frame.id, associatedData(primitives, frame.protectedBytes), frame.ciphertext);

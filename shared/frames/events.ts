@@ -2,7 +2,14 @@ import type { Address } from "../market/address.js";
 import type { Header } from "./envelope.js";
 
 export type DropReason =
-  "oversized" | "malformed" | "misaddressed" | "unknown-sender" | "forged" | "too-frequent" | "overloaded";
+  | "oversized"
+  | "malformed"
+  | "newer-version"
+  | "misaddressed"
+  | "unknown-sender"
+  | "forged"
+  | "too-frequent"
+  | "overloaded";
 
 /** docs/protocol.md says what each means. */
 export const INCIDENT_KINDS = [
@@ -33,6 +40,7 @@ export const INCIDENT_KINDS = [
   "not-a-customer",
   "refused-after-restore",
   "held-after-restore",
+  "unchecked-after-restore",
   "key-does-not-fit",
   "abort",
   "many-attempts",

@@ -53,6 +53,8 @@ export const billSchema = z.object({
   waived: idSet,
   waivers: waiversSchema,
   seed: bytes(32),
+  /** Slots whose bulletin the market made again after a restore, so that the home may hold another. */
+  reissued: idSet.optional(),
 });
 
 export const capitalSchema = z.object({
@@ -82,6 +84,9 @@ export const keyReportSchema = z.object({
 });
 export const auditShareSchema = z.object({ attempt: count, missing: idSet, part: bytes().nullable() });
 
+/** `untilSlot` is the first that the lost store knew nothing of. */
+export const restoreSchema = z.object({ untilSlot: count, atSeconds: count });
+
 export const messages = {
   enrolment: from(["authority"], z.array(memberSchema)),
   "enrolment-request": from(["market", "grid", "server", "supplier"], z.null()),
@@ -108,6 +113,14 @@ export const messages = {
   /** The households whose bids do not fit, or null if the servers' shares prove nothing. */
   "cleared-bid-result": from(["authority"], idSet.nullable()),
   "cleared-bids-done": from(["supplier"], z.null()),
+  /** Its slot is the first for which the backup had no bulletin. */
+  restored: from(["authority", "market", "grid", "server", "supplier"], restoreSchema),
+  /** To a restored market: the slots whose bulletins follow, each as a `bulletin-copy`. */
+  "bulletins-kept": from(["authority", "grid", "supplier"], idSet),
+  /** A restored supplier's customers, each with its first reading that may be lost. */
+  "resend-request": from(["supplier"], z.array(z.object({ household: count, slot: count }))),
+  /** To a device, for what it sent from the frame's slot on. The time tells one request from another. */
+  resend: from(["authority"], count),
 
   bid: from(["home"], forwardedBidSchema.extend({ maskedBid: ring, roleTag: bytes(SIDE_TAG_BYTES) })),
   bids: from(["market"], z.array(forwardedBidSchema.extend({ household: count }))),
@@ -140,7 +153,7 @@ export const messages = {
   "flags-proven": from(["supplier"], z.boolean()),
   abandoned: from(["server"], z.null()),
   bulletin: from(["market"], bytes()),
-  "bulletin-copy": from(["grid"], bytes()),
+  "bulletin-copy": from(["authority", "grid", "supplier"], bytes()),
   "bulletin-request": from(
     ["home", "authority", "grid", "server", "supplier"],
     idSet.refine((slots) => slots.size <= MAX_BULLETINS_PER_REQUEST),

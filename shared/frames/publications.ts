@@ -51,6 +51,8 @@ const marketFigures = {
   bidders: idSet,
   /** Null over fewer than `minCrowd` bids. */
   bidSumWh: ring.nullable(),
+  /** Made after a restore, with no bids or totals, for a slot whose first bulletin may be lost. */
+  reissued: z.literal(true).optional(),
   /** Under pro-rata, unless too few meters were in. */
   metered: z.object({ counted: idSet, exportWh: ring, importWh: ring }).optional(),
 };

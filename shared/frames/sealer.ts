@@ -2,7 +2,7 @@ import { z } from "zod";
 import { nodePrimitives } from "../crypto/node-primitives.js";
 import type { Address } from "../market/address.js";
 import { decodeCbor, encodeCborView } from "../encoding/cbor.js";
-import { decryptFrame, derivePairKeys, MAX_FRAME_BYTES, parseFrame, sealEncoded } from "./envelope.js";
+import { decryptFrame, derivePairKeys, isNewerFrame, MAX_FRAME_BYTES, parseFrame, sealEncoded } from "./envelope.js";
 import type { Header, PairKeys } from "./envelope.js";
 import type { DropReason } from "./events.js";
 import { FRAGMENT_BYTES, toFragments, type Opened } from "./fragments.js";
@@ -40,7 +40,7 @@ export class Sealer {
   open(bytes: Uint8Array): Opened | { reason: DropReason; from?: Address } {
     if (bytes.length > MAX_FRAME_BYTES) return { reason: "oversized" };
     const frame = parseFrame(nodePrimitives, bytes);
-    if (!frame) return { reason: "malformed" };
+    if (!frame) return { reason: isNewerFrame(nodePrimitives, bytes) ? "newer-version" : "malformed" };
     const { header } = frame;
     const { from } = header;
     if (header.market !== this.options.market || header.to !== this.options.self)

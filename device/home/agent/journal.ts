@@ -47,8 +47,10 @@ export class Journal {
     if (event.type === "failure") {
       if (event.error instanceof InputError || (event.error as NodeJS.ErrnoException).syscall) throw event.error;
       this.log.note("failure", `a step failed, and nothing of it was kept: ${String(event.error)}`);
-    } else if (event.type === "dropped") this.log.note(event.reason, `dropped a frame: ${event.reason}`);
-    else if (event.type === "incident") {
+    } else if (event.type === "dropped") {
+      const advice = event.reason === "newer-version" ? "; if this goes on, upgrade Hushmeter on this home" : "";
+      this.log.note(event.reason, `dropped a frame: ${event.reason}${advice}`);
+    } else if (event.type === "incident") {
       const { kind, party, detail } = event.incident;
       this.log.note(kind, `refused a frame from ${party}: ${detail}`);
     } else if (event.type === "stored" && event.header.kind === "own-reading")

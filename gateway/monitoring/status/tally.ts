@@ -64,10 +64,16 @@ export class Tally {
       case "dropped": {
         const { reason } = event;
         const from = isAddress(event.from) ? event.from : undefined;
+        const advice = reason === "newer-version" ? " Another party runs a later release: upgrade this host." : "";
         counts.dropped[reason] = (counts.dropped[reason] ?? 0) + 1;
-        quietLog.note(`dropped ${reason}`, "warn", { event: "dropped", reason, from }, "Dropped a frame");
+        quietLog.note(
+          `dropped ${reason}`,
+          "warn",
+          { event: "dropped", reason, from },
+          `Dropped a frame${advice && `.${advice}`}`,
+        );
         const sender = from ? `, in the name of ${from}` : "";
-        this.hold("frames-dropped", DROP_MS, `Frames are being dropped. The latest: ${reason}${sender}.`);
+        this.hold("frames-dropped", DROP_MS, `Frames are being dropped. The latest: ${reason}${sender}.${advice}`);
         break;
       }
       case "incident": {

@@ -13,6 +13,7 @@ import type { Handlers } from "../../../shared/frames/endpoint.js";
 import { slotTime } from "../../../shared/market/calendar.js";
 import { hasLeft, isStaying, termAt, wasCustomer, type Member, type Term } from "../../../shared/market/member.js";
 import { hasBids, MAX_HOUSEHOLDS } from "../../../shared/market/settings.js";
+import { SLOTS_AFTER_RESTORE, type Restore } from "../../runtime/restores.js";
 import { GatewayRole } from "../../runtime/role.js";
 import { BidChecks } from "./bid-checks.js";
 import { BulletinChecks } from "./bulletin-checks.js";
@@ -20,6 +21,7 @@ import { DEVICES, Grants } from "./grants.js";
 import { KeyRelease } from "./key-release.js";
 import { PadVault, type Device } from "./pad-vault.js";
 import { ReleasedSlots } from "./released-slots.js";
+import { Resends } from "./resends.js";
 import { RestoreFence } from "./restore-fence.js";
 
 /** A household as it asks to join. It makes its own keys; the authority sees only their public halves. */
@@ -48,6 +50,7 @@ export class Authority extends GatewayRole {
   private readonly bidChecks = new BidChecks(this, this.vault, this.fence);
   private readonly release = new KeyRelease(this, this.vault, this.fence, this.released, this.bulletinChecks);
   private readonly grants = new Grants(this, this.vault, this.secretWith(MARKET, "role-tags"));
+  private readonly resends = new Resends(this);
   /** A revoked key that came back would make its old side tags and bids count under new pads. */
   private readonly revoked = this.store.table("revoked_keys", ["key"], z.null());
 
@@ -158,7 +161,10 @@ export class Authority extends GatewayRole {
       .filter(
         (supplier) => periodsUntil > this.market.firstSlot && !this.release.hasAnsweredUpTo(supplier, lastPeriod),
       );
-    this.endpoint.step(() => this.fence.raise(slot + 2, periodsUntil, held));
+    this.endpoint.step(() => {
+      this.fence.raise(slot + SLOTS_AFTER_RESTORE, periodsUntil, held);
+      this.restores.mark(this.market, this.clock());
+    });
     return held;
   }
 
@@ -175,6 +181,7 @@ export class Authority extends GatewayRole {
     return {
       ...this.release.handlers(),
       ...this.released.handlers(),
+      ...this.resends.handlers(),
       ...this.bulletinChecks.handlers(),
       ...(hasBids(this.market.settings) && this.bidChecks.handlers()),
       "enrolment-request": ({ from }) => {
@@ -190,6 +197,11 @@ export class Authority extends GatewayRole {
 
   protected advance(): void {
     this.grants.advance();
+    this.resends.advance();
+  }
+
+  protected override onRestored(party: Address, { untilSlot }: Restore): void {
+    if (party === MARKET && hasBids(this.market.settings)) this.resends.askHomes(untilSlot);
   }
 
   private member(household: number): Member {

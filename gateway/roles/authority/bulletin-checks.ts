@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { equalBytes } from "../../../shared/util/bytes.js";
 import { tariffDigest } from "../../../shared/billing/tariff-digest.js";
-import { MARKET, numberOf } from "../../../shared/market/address.js";
+import { GRID, MARKET, numberOf } from "../../../shared/market/address.js";
 import type { Handlers, Outcome } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
 import { Refusal } from "../../../shared/frames/events.js";
@@ -43,7 +43,10 @@ export class BulletinChecks {
 
   handlers(): Handlers {
     return {
-      "bulletin-copy": (_, frame) => this.takeCopy(frame),
+      "bulletin-copy": ({ from }, frame) => {
+        if (from !== GRID) throw new Refusal("unexpected-frame", "only the grid operator's copies count here");
+        return this.takeCopy(frame);
+      },
       "tariff-check": (header, check) => this.answerHome(header, check),
     };
   }

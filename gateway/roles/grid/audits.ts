@@ -17,7 +17,12 @@ import type { Table } from "../../runtime/store.js";
 import { DeclaredSums } from "./declared-sums.js";
 
 /** What the customers traded; or the homes that gave no statement; or, with neither, an audit that could not be made. */
-const resultSchema = z.object({ total: ring.nullable(), missing: idSet });
+const resultSchema = z.object({
+  total: ring.nullable(),
+  missing: idSet,
+  /** Whether a restore was known of when it ended. One that is claimed later excuses nothing. */
+  restored: z.boolean().optional(),
+});
 type AuditResult = z.output<typeof resultSchema>;
 
 const ABORTED: AuditResult = { total: null, missing: IdSet.EMPTY };
@@ -68,10 +73,15 @@ export class Audits {
       audit: (header, share) => this.takeShare(header, share),
       abandoned: ({ from, slot, part: supplier }) => {
         const detail = `${from} gave up after repeated aborts`;
-        this.role.recordIncident({ kind: "audit-abandoned", party: this.role.self, slot, detail });
+        if (this.role.restoredFor(this.role.calendar.periodOf(slot)).length === 0)
+          this.role.recordIncident({ kind: "audit-abandoned", party: this.role.self, slot, detail });
         return storedIf(this.conclude(slot, supplier, ABORTED));
       },
     };
+  }
+
+  expectNoSums(slot: number): void {
+    this.sums?.addNone(slot);
   }
 
   /** For an authority that has not been upgraded yet, and gives no report. */
@@ -92,7 +102,7 @@ export class Audits {
         supplier: index + 1,
         report: this.reports.get(key),
         keys: this.keyReports.get(key),
-        ...(this.results.get(key) ?? ABORTED),
+        ...(this.results.get(key) ?? { ...ABORTED, restored: true }),
       };
     });
   }
@@ -102,8 +112,10 @@ export class Audits {
     const key = [period.firstSlot, supplier];
     const report = this.reports.get(key);
     if (!report || this.keyReports.has(key)) return "duplicate";
-    if (this.sums && !(this.sums.has(period) && this.role.hasAllBulletins(period))) return "early";
+    const hasSums = !this.sums || this.sums.has(period);
+    if (this.sums && !(this.role.hasAllBulletins(period) && (hasSums || this.areSumsLost(period)))) return "early";
     this.keyReports.put(key, keys);
+    if (!hasSums) return storedIf(this.conclude(period.firstSlot, supplier, ABORTED));
     if (this.sums) {
       const declared = typeof keys?.sumsKey === "bigint" ? this.sums.open(period, supplier, keys.sumsKey) : undefined;
       if (declared === undefined || !isAmount(declared))
@@ -119,6 +131,11 @@ export class Audits {
     for (const server of SERVERS)
       this.role.endpoint.send(server, "audit-request", period.firstSlot, keys?.audited ?? report.billed, supplier);
     return "stored";
+  }
+
+  private areSumsLost(period: Period): boolean {
+    const { calendar, restores } = this.role;
+    return restores.touching(period).length > 0 && this.role.hasPassed(calendar.sharesDeadlineMs(period.endSlot - 1));
   }
 
   private takeShare({ from, slot: period, part: supplier }: Header, body: Body<"audit">): Outcome {
@@ -139,11 +156,13 @@ export class Audits {
 
   private conclude(firstSlot: number, supplier: number, result: AuditResult): boolean {
     const { calendar, endpoint, market } = this.role;
-    if (!market.keys[supplierAddress(supplier)] || !this.results.add([firstSlot, supplier], result)) return false;
+    const period = calendar.periodOf(firstSlot);
+    const restored = this.role.restoredFor(period).length > 0;
+    if (!market.keys[supplierAddress(supplier)] || !this.results.add([firstSlot, supplier], { ...result, restored }))
+      return false;
     for (const table of [this.shares, this.declared]) table.delete([firstSlot, supplier]);
     if (hasBids(market.settings))
       for (const server of SERVERS) endpoint.send(server, "done", firstSlot, null, supplier);
-    const period = calendar.periodOf(firstSlot);
     if (this.keyReports.count([firstSlot]) === market.suppliers.length) this.sums?.drop(period);
     this.concluded(period);
     return true;

@@ -40,6 +40,10 @@ export class DeclaredSums {
     };
   }
 
+  addNone(slot: number): void {
+    this.sums.add([slot], []);
+  }
+
   has({ firstSlot, endSlot }: Period): boolean {
     return this.sums.countBetween([], firstSlot, endSlot) === endSlot - firstSlot;
   }

@@ -3,9 +3,10 @@ import { count } from "../../../shared/encoding/wire.js";
 import type { Handlers } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
 import { settlementSchema, type Bulletin, type Settlement } from "../../../shared/frames/publications.js";
-import { AUTHORITY, MARKET, supplierAddress } from "../../../shared/market/address.js";
+import { AUTHORITY, MARKET, supplierAddress, type Address } from "../../../shared/market/address.js";
 import type { Period } from "../../../shared/market/calendar.js";
 import { getOrCreate } from "../../../shared/util/collections.js";
+import type { Restore } from "../../runtime/restores.js";
 import { GatewayRole, type RoleContext } from "../../runtime/role.js";
 import { arrearsSchema, noArrears } from "./allowance.js";
 import { Audits } from "./audits.js";
@@ -54,12 +55,18 @@ export class GridOperator extends GatewayRole {
   }
 
   /** So that the market cannot give the authority another bulletin. */
-  protected override onBulletin({ slot }: Bulletin, frame: Uint8Array): void {
+  protected override onBulletin({ slot, reissued }: Bulletin, frame: Uint8Array): void {
+    if (reissued) this.audits.expectNoSums(slot);
     this.endpoint.send(AUTHORITY, "bulletin-copy", slot, frame);
   }
 
   protected override onRefusal(kind: string, { from, slot }: Header): void {
     if (from === AUTHORITY && kind === "key-report-request") this.audits.beginWithoutKeys(this.calendar.periodOf(slot));
+  }
+
+  protected override onRestored(party: Address, { fromSlot }: Restore): void {
+    const until = this.feesUntil.get([0]) ?? this.market.firstSlot;
+    if (party === MARKET) this.feesUntil.put([0], Math.min(until, this.calendar.periodOf(fromSlot).firstSlot));
   }
 
   private publishFees(): void {
@@ -91,7 +98,13 @@ export class GridOperator extends GatewayRole {
     const read = new Map<number, Bulletin>();
     const bulletinOf = (slot: number): Bulletin => getOrCreate(read, slot, () => this.bulletins.get([slot])!);
     const { settlement, arrears, incidents } = reckon(
-      { market: this.market, period, bulletinOf, households: this.roster.all().length },
+      {
+        market: this.market,
+        period,
+        bulletinOf,
+        households: this.roster.all().length,
+        excuse: () => this.excuses(period, "an audit"),
+      },
       this.audits.files(period),
       this.arrears.get([firstSlot]) ?? noArrears(firstSlot),
     );

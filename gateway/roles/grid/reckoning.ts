@@ -19,6 +19,8 @@ export interface ReckoningContext {
   period: Period;
   bulletinOf(slot: number): Bulletin;
   households: number;
+  /** Whether an audit that failed may count as unchecked, after a restore. */
+  excuse(): boolean;
 }
 
 type GapSlots = Record<"unbilled" | "late" | "waived", number[]>;
@@ -95,6 +97,14 @@ function totalled<Counts extends Record<string, number>>(all: Counts[]): Counts 
 }
 
 function supplierLine(context: ReckoningContext, file: AuditFile): SupplierLine {
+  const audited = auditedLine(context, file);
+  const { supplier, report, restored } = file;
+  if (!report || audited.line.audit === "passed" || !restored || !context.excuse()) return audited;
+  const line = { supplier, capital: report.capital, missing: IdSet.EMPTY, audit: "unchecked" } as const;
+  return { line, ...gapsOf(context, file) };
+}
+
+function auditedLine(context: ReckoningContext, file: AuditFile): SupplierLine {
   const { supplier, report, total, missing } = file;
   const { counts, gaps } = gapsOf(context, file);
   if (!report) return { line: { supplier, capital: null, missing, audit: "no-report" }, counts, gaps };

@@ -19,6 +19,7 @@ import type { Table } from "../../runtime/store.js";
 import type { Membership, SlotSource } from "./slot-source.js";
 
 const MAX_BID_LEAD_MS = 7 * 86_400_000;
+const FORWARDED_KEPT_MS = 7 * 86_400_000;
 const BIDS_PER_FRAME = 500;
 const SUPPLIERS_NAMED = 10;
 
@@ -44,6 +45,8 @@ type OpenSlot = z.output<typeof openSlotSchema>;
 /** Takes bids until a slot begins, passes them on, and waits for their sum and the servers' totals. */
 export class BidSlots implements SlotSource {
   private readonly bids: Table<z.output<typeof storedBidSchema>>;
+  /** For a supplier that loses its store. */
+  private readonly forwarded: Table<Body<"bids">>;
   private readonly open: Table<OpenSlot>;
   private readonly totals: Table<Uint8Array>;
 
@@ -54,6 +57,7 @@ export class BidSlots implements SlotSource {
     private readonly nextSlot: () => number,
   ) {
     this.bids = role.store.table("bids", ["slot", "household"], storedBidSchema);
+    this.forwarded = role.store.table("forwarded_bids", ["slot", "supplier"], messages.bids.body);
     this.open = role.store.table("open_slots", ["slot"], openSlotSchema);
     this.totals = role.store.table("totals", ["slot", "attempt", "server"], bytes());
   }
@@ -114,13 +118,33 @@ export class BidSlots implements SlotSource {
     return { members, revisions, bidders, bidSumWh, totals };
   }
 
+  forget(slot: number): void {
+    for (const table of [this.bids, this.open, this.totals]) table.delete([slot]);
+  }
+
+  sendAgain(supplier: number, fromSlot: number): void {
+    for (const slot of this.forwarded.ids())
+      if (slot >= fromSlot) this.forward(supplier, slot, this.forwarded.get([slot, supplier]) ?? []);
+  }
+
   refused(kind: string, slot: number): void {
     if (kind === "bid-key-request") this.change(slot, (open) => !open.unmasked && { bidSumWh: null, unmasked: true });
   }
 
+  private forward(supplier: number, slot: number, bids: Body<"bids">): void {
+    for (let start = 0; start < bids.length; start += BIDS_PER_FRAME)
+      this.role.endpoint.send(
+        supplierAddress(supplier),
+        "bids",
+        slot,
+        bids.slice(start, start + BIDS_PER_FRAME),
+        start,
+      );
+  }
+
   private takeBid({ from, slot }: Header, bid: Body<"bid">): Outcome {
     const household = numberOf(from);
-    if (hasLeft(this.role.roster.get(household)!, slot)) return "duplicate";
+    if (hasLeft(this.role.roster.get(household)!, slot) || this.role.restores.mayHaveLost(slot)) return "duplicate";
     const leadMs = this.role.calendar.startMs(slot) - this.role.clock();
     if (leadMs <= 0 || slot < this.nextSlot()) {
       const taken = this.open.peek([slot]) ?? this.role.bulletins.peek([slot]);
@@ -158,15 +182,10 @@ export class BidSlots implements SlotSource {
     const bidders = IdSet.of(bids.map((bid) => bid.household));
     const bySupplier = groupBy(bids, (bid) => termAt(this.role.roster.get(bid.household)!, slot)!.supplier);
     for (const [supplier, theirs] of bySupplier) {
-      for (let start = 0; start < theirs.length; start += BIDS_PER_FRAME)
-        this.role.endpoint.send(
-          supplierAddress(supplier),
-          "bids",
-          slot,
-          theirs.slice(start, start + BIDS_PER_FRAME),
-          start,
-        );
+      this.forwarded.put([slot, supplier], theirs);
+      this.forward(supplier, slot, theirs);
     }
+    this.forwarded.delete([slot - FORWARDED_KEPT_MS / this.role.calendar.slotMs]);
     const { settings, suppliers } = this.role.market;
     if (ruleFor(settings).auditBySums) {
       const sums = suppliers.map((_, index) => sum(bySupplier.get(index + 1)?.map((bid) => bid.maskedBid) ?? []));

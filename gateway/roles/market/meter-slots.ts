@@ -73,7 +73,7 @@ export class MeterSlots implements SlotSource {
     const { members, revisions, totals } = this.open.get([slot])!;
     const sums = totals ? this.signedSums.list([slot]).map(({ value }) => value) : [];
     this.role.endpoint.send(GRID, "meter-sums", slot, sums);
-    for (const table of [this.open, this.signedSums]) table.delete([slot]);
+    this.forget(slot);
     return {
       members,
       revisions,
@@ -82,6 +82,10 @@ export class MeterSlots implements SlotSource {
       totals: null,
       ...(totals && { metered: totals }),
     };
+  }
+
+  forget(slot: number): void {
+    for (const table of [this.open, this.signedSums]) table.delete([slot]);
   }
 
   refused(kind: string, slot: number): void {

@@ -16,6 +16,10 @@ export interface SlotSource {
   waitsFor(slot: number): string[];
   /** Gives the figures, and forgets the slot. */
   conclude(slot: number): Omit<Published<"bulletin">, "prices" | "fees">;
+  /** Drops a slot that is not to be gathered after all. */
+  forget(slot: number): void;
+  /** Gives a restored supplier what it was sent for the slots from this one on. */
+  sendAgain?(supplier: number, fromSlot: number): void;
   /** The authority has refused a frame of this kind. */
   refused(kind: string, slot: number): void;
 }

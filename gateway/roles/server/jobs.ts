@@ -121,7 +121,7 @@ export class JobRunner {
     const { key } = job;
     for (const earlier of this.rounds.ids(key)) if (earlier < attempt) this.rounds.delete([...key, earlier]);
     this.role.endpoint.afterCommit(() => this.cancel(key));
-    if (job.aborts >= MAX_ABORTS || job.exposures >= MAX_EXPOSURES || attempt > MAX_ATTEMPTS) {
+    if (job.aborts >= MAX_ABORTS || job.exposures >= MAX_EXPOSURES || attempt > MAX_ATTEMPTS || this.mayHaveRun(key)) {
       this.jobs.put(key, { ...job, status: "abandoned" });
       return this.typeOf(key[0]).abandon(key);
     }
@@ -131,6 +131,12 @@ export class JobRunner {
     }
     this.jobs.put(key, { ...job, attempt, status: "unfinished" });
     this.role.endpoint.afterCommit(() => void this.run(key, attempt));
+  }
+
+  /** The store that a restored server lost may have run the job on other inputs, and two results subtract. */
+  private mayHaveRun([, slot, supplier]: JobKey): boolean {
+    const { calendar, restores } = this.role;
+    return restores.mayHaveLost(supplier === 0 ? slot : calendar.periodOf(slot).endSlot);
   }
 
   private cancel(key: JobKey): void {

@@ -4,7 +4,7 @@ import { hasBids } from "../../../shared/market/settings.js";
 import { equalBytes } from "../../../shared/util/bytes.js";
 import { range } from "../../../shared/util/collections.js";
 import { isCommitment } from "../../../shared/crypto/pedersen.js";
-import { numberOf } from "../../../shared/market/address.js";
+import { AUTHORITY, numberOf } from "../../../shared/market/address.js";
 import { storedIf, type Handlers, type Outcome } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
 import { Refusal } from "../../../shared/frames/events.js";
@@ -15,6 +15,7 @@ import { idSet } from "../../../shared/encoding/wire.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import type { Period } from "../../../shared/market/calendar.js";
 import { hasLeft, termAt, type Member } from "../../../shared/market/member.js";
+import type { Restore } from "../../runtime/restores.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import type { Accounts } from "./accounts.js";
@@ -87,7 +88,9 @@ export class Bookkeeper {
 
   begin(slot: number): void {
     this.incomplete.put([slot], null);
-    if (ruleFor(this.role.market.settings).usesSides) this.books.balances.begin(slot);
+    // The lost store may have asked for other keys, and the authority answers once.
+    if (ruleFor(this.role.market.settings).usesSides && !this.role.restores.mayHaveLost(slot))
+      this.books.balances.begin(slot);
     this.touch(slot);
   }
 
@@ -122,6 +125,28 @@ export class Bookkeeper {
     return this.incomplete.countBetween([], period.firstSlot, period.endSlot) === 0;
   }
 
+  /** After a restore the wait begins again, since the meters have more to send. */
+  isOverdue(period: Period): boolean {
+    const { calendar, market, restores } = this.role;
+    const afterRestoreMs = ((restores.own?.atSeconds ?? 0) + market.settings.deadlines.readingsSeconds) * 1000;
+    return this.role.hasPassed(Math.max(calendar.readingsDeadlineMs(period), afterRestoreMs));
+  }
+
+  /** Has each customer's meter asked for its readings, from the first that is neither booked nor held. */
+  askAgain({ fromSlot }: Restore): void {
+    const { endpoint, roster, self } = this.role;
+    const firstLacking = new Map<number, number>();
+    for (const slot of this.incomplete.ids().filter((one) => one < fromSlot)) {
+      const booked = this.bookedIn(slot);
+      for (const { household } of roster.metersAt(slot, numberOf(self))) {
+        if (!firstLacking.has(household) && !booked.has(household) && !this.readings.has([slot, household]))
+          firstLacking.set(household, slot);
+      }
+    }
+    const wanted = roster.all().map(({ household }) => ({ household, slot: firstLacking.get(household) ?? fromSlot }));
+    endpoint.send(AUTHORITY, "resend-request", fromSlot, wanted);
+  }
+
   /** Drops what only the period's bills needed. */
   close(period: Period): void {
     for (const slot of range(period.firstSlot, period.endSlot)) this.flags.close?.(slot, this.bookedIn(slot));
@@ -140,7 +165,7 @@ export class Bookkeeper {
     const { calendar, roster, market } = this.role;
     const { slot } = bulletin;
     const period = calendar.periodOf(slot);
-    const findFlag = this.flags.finder(bulletin, this.role.hasPassed(calendar.readingsDeadlineMs(period)));
+    const findFlag = this.flags.finder(bulletin, this.isOverdue(period));
     const addToCheck = this.books.checks.adder(slot);
     const bill = slotBiller(bulletin, market.settings, findFlag);
     const readings = this.readings.list([slot]);

@@ -242,6 +242,10 @@ export class Closing {
     const { endpoint } = this.role;
     const { checks, waivers } = this.books;
     const seed = checks.reveal(period);
+    const reissued = this.reissuedSince(
+      billed.map(({ value }) => value.slots),
+      period,
+    );
     for (const { id, value } of bills) {
       const { amount, lines, slots, waived } = value;
       endpoint.send(homeAddress(id), "bill", period, {
@@ -251,11 +255,27 @@ export class Closing {
         waived,
         waivers: waivers.evidenceFor(waived),
         seed,
+        ...(reissued.size > 0 && { reissued }),
       });
     }
     this.unreported.put([period], null);
     this.reportCapitals();
     return "stored";
+  }
+
+  /** In the period, and in any earlier one that its bills have slots of. */
+  private reissuedSince(billed: IdSet[], period: number): IdSet {
+    const { calendar } = this.role;
+    const earliest = billed.reduce((first, slots) => Math.min(first, slots.bounds[0] ?? first), period);
+    return this.role.reissuedIn({ firstSlot: earliest, endSlot: calendar.periodOf(period).endSlot });
+  }
+
+  /** For a restored grid operator, which may have lost the reports of the periods that were closing since its backup. */
+  reportAgain(fromSlot: number): void {
+    const { calendar } = this.role;
+    const since = calendar.periodOf(calendar.periodOf(fromSlot).firstSlot - 1).firstSlot;
+    for (const period of this.periods())
+      if (period >= since && this.closes.get([period])!.opened) this.unreported.put([period], null);
   }
 
   /**

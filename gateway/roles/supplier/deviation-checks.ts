@@ -5,9 +5,17 @@ import { toIntegers } from "../../../shared/crypto/field.js";
 import { addCommitments, addWeighted, opens } from "../../../shared/crypto/pedersen.js";
 import { secureRandom } from "../../../shared/crypto/symmetric.js";
 import { slotWeight } from "../../../shared/crypto/weights.js";
-import { AUTHORITY, homeAddress, meterAddress, numberOf, SERVERS } from "../../../shared/market/address.js";
+import {
+  AUTHORITY,
+  homeAddress,
+  meterAddress,
+  numberOf,
+  SERVERS,
+  type Address,
+} from "../../../shared/market/address.js";
 import { storedIf, type Handlers, type Outcome } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
+import type { IncidentKind } from "../../../shared/frames/events.js";
 import type { Body } from "../../../shared/frames/messages.js";
 import type { MaskedReading } from "../../../shared/frames/meter-bodies.js";
 import { bytes, count, ring, wideInteger } from "../../../shared/encoding/wire.js";
@@ -203,6 +211,9 @@ export class DeviationChecks {
     for (const { id: period, value: deadlineSeconds } of this.openingDeadlines.list()) {
       if (!this.role.hasPassed(deadlineSeconds * 1000)) continue;
       this.openingDeadlines.delete([period]);
+      const waiting = this.checks.list([period]).filter(({ value }) => value.status === "pending");
+      for (const { key, value } of waiting)
+        if (this.isExcused(value)) this.checks.put(key, { ...value, status: "unchecked" });
       for (const { id } of this.checks.list([period]).filter(({ value }) => !value.opening)) {
         if (this.statusOf(period, id) === "unchecked") continue;
         const detail = "has not opened its commitments, so its deviations are unverified";
@@ -225,14 +236,7 @@ export class DeviationChecks {
         return "stored";
       },
       abandoned: ({ from, slot }) => {
-        this.role.recordIncident({
-          kind: "check-abandoned",
-          party: this.role.self,
-          slot,
-          detail: `${from} gave up after repeated aborts`,
-        });
-        for (const { id, value } of this.checks.list([slot]))
-          if (!value.answer) this.update(slot, id, { status: "aborted" });
+        this.abort(slot, "check-abandoned", `${from} gave up after repeated aborts`);
         return "stored";
       },
     };
@@ -255,20 +259,45 @@ export class DeviationChecks {
       this.shares.delete([period]);
       for (const server of SERVERS) this.role.endpoint.send(server, "done", period, null);
     } else if (shares.every(Boolean)) {
-      const detail = "the servers' shares prove no result";
-      this.role.recordIncident({ kind: "check-unproven", party: this.role.self, slot: period, detail });
-      for (const { id } of checks) this.update(period, id, { status: "aborted" });
+      this.abort(period, "check-unproven", "the servers' shares prove no result");
     }
     return "stored";
+  }
+
+  private abort(period: number, kind: IncidentKind, detail: string): void {
+    const unanswered = this.checks.list([period]).filter(({ value }) => !value.answer);
+    const excused = this.isExcused({
+      periods: [Math.min(period, ...unanswered.map(({ value }) => value.periods[0]!))],
+    });
+    if (!excused) this.role.recordIncident({ kind, party: this.role.self, slot: period, detail });
+    for (const { id } of unanswered) this.update(period, id, { status: excused ? "unchecked" : "aborted" });
+    // The others would wait for the restored server for ever.
+    if (excused) for (const server of SERVERS) this.role.endpoint.send(server, "done", period, null);
+  }
+
+  private isExcused({ periods }: Pick<Check, "periods">): boolean {
+    return this.role.excuses(this.role.calendar.periodOf(periods[0]!), "a check of deviations");
+  }
+
+  /** Holds a failed check against a party, unless a restore can explain it. */
+  private fail(
+    period: number,
+    check: Pick<Check, "periods">,
+    kind: Check["status"] & IncidentKind,
+    party: Address,
+    detail: string,
+  ): Pick<Check, "status"> {
+    if (this.isExcused(check)) return { status: "unchecked" };
+    this.role.recordIncident({ kind, party, slot: period, detail });
+    return { status: kind };
   }
 
   private takeBidResult(period: number, household: number, fits: boolean | null): void {
     const check = this.checks.get([period, household]);
     if (check?.status !== "pending" || !check.bidKey) return;
-    this.checks.put([period, household], { ...check, status: fits === false ? "bids-differ" : "passed" });
     const detail = "the bids that it masked are not the ones behind its deviations";
-    if (fits === false)
-      this.role.recordIncident({ kind: "bids-differ", party: homeAddress(household), slot: period, detail });
+    const failed = fits === false && this.fail(period, check, "bids-differ", homeAddress(household), detail);
+    this.checks.put([period, household], { ...check, status: "passed", ...failed });
   }
 
   private update(period: number, household: number, changes: Partial<Check>): void {
@@ -287,14 +316,12 @@ export class DeviationChecks {
     const commitment = sums.map((inPeriod) => inPeriod.commitment).reduce(addCommitments);
     if (!opens(commitment, answer.deviations, opening)) {
       const detail = "the deviations that it shared are not its readings minus its bids";
-      this.role.recordIncident({ kind: "deviations-differ", party: homeAddress(household), slot: period, detail });
-      return { status: "deviations-differ" };
+      return this.fail(period, { periods }, "deviations-differ", homeAddress(household), detail);
     }
     if (!sums.some((inPeriod) => inPeriod.waived) && sum(sums.map((inPeriod) => inPeriod.flags)) !== answer.flags) {
       const party = (sums.some((inPeriod) => inPeriod.meterFault) ? meterAddress : homeAddress)(household);
       const detail = "its comparisons do not match the deviations that were shared";
-      this.role.recordIncident({ kind: "flags-differ", party, slot: period, detail });
-      return { status: "flags-differ" };
+      return this.fail(period, { periods }, "flags-differ", party, detail);
     }
     const masked = sums.map((inPeriod) => inPeriod.masked);
     if (!masked.every((inPeriod) => inPeriod !== null)) return { status: "passed" };

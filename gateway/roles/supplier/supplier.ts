@@ -1,5 +1,5 @@
 import type { Comparer } from "../../../shared/crypto/comparison.js";
-import { AUTHORITY, GRID, MARKET, numberOf } from "../../../shared/market/address.js";
+import { AUTHORITY, GRID, MARKET, numberOf, type Address } from "../../../shared/market/address.js";
 import { storedIf, type Handlers } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
 import { Refusal } from "../../../shared/frames/events.js";
@@ -10,6 +10,7 @@ import {
   type Bulletin,
 } from "../../../shared/frames/publications.js";
 import { revisionOf, type Member } from "../../../shared/market/member.js";
+import type { Restore } from "../../runtime/restores.js";
 import { GatewayRole, type RoleContext } from "../../runtime/role.js";
 import { Accounts } from "./accounts.js";
 import { Bookkeeper, type Books } from "./bookkeeper.js";
@@ -101,7 +102,7 @@ export class Supplier extends GatewayRole {
     this.closing.reportCapitals();
     const period = this.closing.nextPeriod();
     if (this.clock() < this.calendar.startMs(period.endSlot) || !this.hasAllBulletins(period)) return;
-    const overdue = !this.flags.busy && this.hasPassed(this.calendar.readingsDeadlineMs(period));
+    const overdue = !this.flags.busy && this.bookkeeper.isOverdue(period);
     if (!overdue && !this.bookkeeper.isComplete(period)) return;
     this.closing.close(period);
     this.bookkeeper.close(period);
@@ -120,6 +121,11 @@ export class Supplier extends GatewayRole {
   protected override onRefusal(kind: string, { from, slot }: Header): void {
     // An authority that has not been upgraded yet does not check bids.
     if (from === AUTHORITY && kind === "bid-check") this.books.checks.skipBidChecks(slot);
+  }
+
+  protected override onRestored(party: Address, restore: Restore): void {
+    if (party === this.self) this.bookkeeper.askAgain(restore);
+    if (party === GRID) this.closing.reportAgain(restore.fromSlot);
   }
 
   protected override onBulletin({ slot }: Bulletin): void {

@@ -41,7 +41,7 @@ test.each(Object.keys(IN_THE_CLEAR))("%s meets its expectations, with the bills 
   expect(outcome.periods.map(amountsOf)).toEqual(IN_THE_CLEAR[name](scenario.data).map(({ amounts }) => amounts));
 });
 
-const UNDER_EVERY_RULE = ["meter-only", "move-out"];
+const UNDER_EVERY_RULE = ["meter-only", "move-out", "restore"];
 const RULES = [{}, { matching: "pro-rata" }];
 
 test.each(UNDER_EVERY_RULE.flatMap((name) => RULES.map((rule) => [name, rule])))(

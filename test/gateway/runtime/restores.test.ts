@@ -1,0 +1,121 @@
+import { describe, expect, test } from "vitest";
+import { rewriteSends } from "../../../hil-sim/cheats/rewrite.js";
+import { failedNoCheck, passedEveryCheck } from "../../../hil-sim/core/results.js";
+import { FaultInjector } from "../../../hil-sim/faults/injector.js";
+import { IdSet } from "../../../shared/util/id-set.js";
+import {
+  amountsOf,
+  clearBills,
+  finish,
+  FIRST_SLOT,
+  incidentsOf,
+  smallMarket,
+  startMarket,
+} from "../../support/markets.js";
+
+const MINUTE = 60_000;
+const QUICK = { deadlines: { readingsSeconds: 900, statementsSeconds: 900, serversSeconds: 900 } };
+const SLOTS = 8;
+/** The backup has slot 0, the disk is lost in slot 3, and slot 5 is the first that the lost store knew nothing of. */
+const isLost = (s) => s >= 1 && s < 5;
+
+function lostDisk(parties, outages = [], atMs = 100 * MINUTE) {
+  const outage = { fault: "lost-disk", parties, atMs, forMs: 5 * MINUTE, backupAgeMs: 60 * MINUTE };
+  return { extensions: [new FaultInjector({ outages: [outage, ...outages] })] };
+}
+
+async function run(simulation) {
+  const results = await finish(simulation);
+  expect(Object.values(simulation.invariants.violations()).flat()).toEqual([]);
+  const blamed = results
+    .flatMap(incidentsOf)
+    .filter((incident) => / (home|meter)-|mismatch|overlapping/.test(incident));
+  expect(blamed).toEqual([]);
+  return results;
+}
+
+test("a whole gateway comes back with exact bills, and nobody charged in the slots that it lost", async () => {
+  const data = smallMarket(SLOTS);
+  const simulation = await startMarket(data, QUICK, lostDisk());
+  // Taken and lost by the market, for a slot long after the restore.
+  while (simulation.played < 2) await simulation.playSlot();
+  expect(simulation.households[0].home.bid(FIRST_SLOT + 6, data.households[0].slots[6].bidWh)).toBe("placed");
+  const [result] = await run(simulation);
+  expect(amountsOf(result)).toEqual(clearBills(data, { aborted: isLost }).amounts);
+  expect([passedEveryCheck(result), result.incidents]).toEqual([true, []]);
+});
+
+test("a home that was away when the bulletins were reissued fetches them for its bill", async () => {
+  const away = { fault: "partition", party: "home-1", atMs: 101 * MINUTE, forMs: 45 * MINUTE };
+  const [result] = await run(await startMarket(smallMarket(SLOTS), QUICK, lostDisk(undefined, [away])));
+  expect(passedEveryCheck(result)).toBe(true);
+});
+
+describe.each([{}, { split: "proportional" }, { matching: "pro-rata" }])("under %j", (rule) => {
+  test.each(["supplier-1", "grid", "market", "authority", "server-1"])(
+    "a restore of %s alone loses no reading",
+    async (party) => {
+      const [result] = await run(await startMarket(smallMarket(SLOTS), { ...QUICK, ...rule }, lostDisk([party])));
+      expect(result.bills.map(({ slots }) => slots)).toEqual(Array(6).fill(SLOTS));
+      expect(failedNoCheck(result)).toBe(true);
+    },
+  );
+});
+
+test.each(["mpc", "open"])("a restored supplier bills to the last digit under %s", async (compare) => {
+  const data = smallMarket(SLOTS);
+  const [result] = await run(await startMarket(data, { ...QUICK, compare }, lostDisk(["supplier-1"])));
+  expect([amountsOf(result), passedEveryCheck(result)]).toEqual([clearBills(data).amounts, true]);
+});
+
+test("a restored market takes back the bulletins that others kept, and reissues only the rest", async () => {
+  const data = smallMarket(SLOTS);
+  const [result] = await run(await startMarket(data, QUICK, lostDisk(["market", "authority", "grid", "supplier-1"])));
+  expect(amountsOf(result)).toEqual(clearBills(data, { aborted: (s) => s === 3 || s === 4 }).amounts);
+});
+
+test("restored servers do not answer for a period that their lost stores may have answered for", async () => {
+  const servers = ["server-1", "server-2", "server-3"];
+  const down = { fault: "crash", party: "supplier-1", atMs: 115 * MINUTE, forMs: 25 * MINUTE };
+  const simulation = await startMarket(
+    smallMarket(SLOTS),
+    { ...QUICK, period: 4 },
+    lostDisk(servers, [down], 130 * MINUTE),
+  );
+  const answered = [];
+  while (simulation.played < 4) await simulation.playSlot();
+  rewriteSends(
+    simulation.roles.get("server-1").endpoint,
+    "check",
+    (share, { slot }) => answered.push(slot - FIRST_SLOT) && share,
+  );
+  const [first] = await run(simulation);
+  expect(answered).not.toContain(0);
+  expect(first.bills.filter(({ supplier }) => supplier === "amber").map(({ check }) => check)).toEqual(
+    Array(3).fill("unchecked"),
+  );
+});
+
+test("a supplier's word of its own restore excuses no false capital, and nobody's word a later period", async () => {
+  const simulation = await startMarket(smallMarket(6), { period: 3 });
+  const claim = { untilSlot: FIRST_SLOT + 1000, atSeconds: 1 };
+  const inflate = (report) => ({ ...report, capital: report.capital + 1n });
+  simulation.suppliers[0].endpoint.send("grid", "restored", FIRST_SLOT, claim);
+  rewriteSends(simulation.suppliers[0].endpoint, "capital", inflate);
+  expect((await finish(simulation))[0].suppliers[0].audit).toBe("mismatch");
+
+  const other = await startMarket(smallMarket(6), { period: 3 });
+  other.roles.get("server-1").endpoint.send("grid", "restored", FIRST_SLOT, claim);
+  rewriteSends(other.suppliers[0].endpoint, "capital", inflate);
+  const results = await finish(other);
+  expect(results.map(({ suppliers }) => suppliers[0].audit)).toEqual(["unchecked", "mismatch"]);
+  expect(results[0].incidents).toMatchObject([
+    { kind: "unchecked-after-restore", detail: expect.stringContaining("server-1") },
+  ]);
+});
+
+test("a bill that falsely names slots as reissued is checked all the same", async () => {
+  const simulation = await startMarket(smallMarket(2));
+  rewriteSends(simulation.suppliers[0].endpoint, "bill", (bill) => ({ ...bill, reissued: IdSet.of([FIRST_SLOT]) }));
+  expect(passedEveryCheck((await finish(simulation))[0])).toBe(true);
+});
