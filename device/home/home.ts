@@ -280,9 +280,9 @@ export class Home {
     ledger.excusedSlots = ledger.excusedSlots.union(IdSet.of([record.slot]));
   }
 
-  /** For a restored market the bids of coming slots, and for a restored supplier the deviations that `open` tells it. */
+  /** For a restored market the bids, and for a restored supplier the deviations that `open` tells it. */
   private sendAgain(fromSlot: number): Outcome {
-    const { clock, encryptBid, market, secretKey } = this.context;
+    const { encryptBid, market, secretKey } = this.context;
     for (const record of this.state.slots()) {
       const { slot, bidWh, reading } = record;
       if (slot < fromSlot || bidWh === null) continue;
@@ -290,7 +290,7 @@ export class Home {
         const deviationWh = BigInt(reading.exportWh - reading.importWh - bidWh);
         this.endpoint.send(supplierAddress(record.supplier), "deviation", slot, deviationWh);
       }
-      if (clock() >= this.calendar.startMs(slot)) continue;
+      if (record.published?.bidTaken === false) continue;
       const blinding = bidBlinding(secretKey, market.id, record);
       const bid = bidBody(this.state.ledger, { slot, bidWh, blinding }, market.settings, encryptBid);
       if (bid) this.endpoint.send(MARKET, "bid", slot, bid);

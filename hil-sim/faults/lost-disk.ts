@@ -14,7 +14,7 @@ export function lostDiskSteps(
   { parties }: LostDisk,
 ): Record<"backUp" | "lose" | "restore", () => void | Promise<void>> {
   const { market, storage, invariants } = simulation;
-  const roles = parties ?? Object.keys(market.keys);
+  const roles = Object.keys(market.keys).filter((role) => parties?.includes(role) ?? true);
   let rollBacks: (() => void)[] = [];
   return {
     backUp: () => void (rollBacks = roles.flatMap((role) => [storage.backUp(role), invariants.remember(role)])),

@@ -200,8 +200,8 @@ export class Authority extends GatewayRole {
     this.resends.advance();
   }
 
-  protected override onRestored(party: Address, { untilSlot }: Restore): void {
-    if (party === MARKET && hasBids(this.market.settings)) this.resends.askHomes(untilSlot);
+  protected override onRestored(party: Address, { fromSlot }: Restore): void {
+    if (party === MARKET && hasBids(this.market.settings)) this.resends.askHomes(fromSlot);
   }
 
   private member(household: number): Member {

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { isAmount } from "../../../shared/billing/money.js";
+import { isAmount, magnitude } from "../../../shared/billing/money.js";
 import { ruleFor } from "../../../shared/billing/rules/select.js";
 import { toIntegers } from "../../../shared/crypto/field.js";
 import { signedRing } from "../../../shared/encoding/ring.js";
@@ -118,7 +118,7 @@ export class Audits {
     if (!hasSums) return storedIf(this.conclude(period.firstSlot, supplier, ABORTED));
     if (this.sums) {
       const declared = typeof keys?.sumsKey === "bigint" ? this.sums.open(period, supplier, keys.sumsKey) : undefined;
-      if (declared === undefined || !isAmount(declared))
+      if (declared === undefined || magnitude(declared) > this.sums.mostTraded(period, supplier))
         return storedIf(this.conclude(period.firstSlot, supplier, ABORTED));
       if (!this.sums.needsServers(period, supplier))
         return storedIf(this.conclude(period.firstSlot, supplier, { total: declared, missing: IdSet.EMPTY }));

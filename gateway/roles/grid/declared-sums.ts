@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { magnitude } from "../../../shared/billing/money.js";
 import type { AuditBySums, Sums } from "../../../shared/billing/rule.js";
 import { signedRing } from "../../../shared/encoding/ring.js";
 import { ring } from "../../../shared/encoding/wire.js";
@@ -54,6 +55,18 @@ export class DeclaredSums {
       this.rule.traded(this.role.bulletins.get([slot])!, this.sums.get([slot])![supplier - 1] ?? NOTHING),
     );
     return signedRing(sum(masked) - key);
+  }
+
+  /** The most that its customers can have traded by those sums. Nothing else holds a silent home's bid within the limit. */
+  mostTraded({ firstSlot, endSlot }: Period, supplier: number): bigint {
+    const { bulletins, market, roster } = this.role;
+    const slots = range(firstSlot, endSlot).map((slot) => {
+      const bulletin = bulletins.get([slot])!;
+      const summed = this.rule.summed(bulletin);
+      const customers = roster.at(slot, supplier).filter(({ household }) => summed.has(household)).length;
+      return 1000n * BigInt(customers * market.settings.limitWh) * magnitude(bulletin.prices.trading);
+    });
+    return sum(slots);
   }
 
   /** Whether the servers hold the rest of what its customers traded. */

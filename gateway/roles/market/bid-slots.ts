@@ -11,6 +11,7 @@ import { messages, type Body } from "../../../shared/frames/messages.js";
 import { agreedTotals, isBidSum, readPublication, type Published } from "../../../shared/frames/publications.js";
 import { AUTHORITY, GRID, MARKET, numberOf, SERVERS, supplierAddress } from "../../../shared/market/address.js";
 import { hasLeft, termAt } from "../../../shared/market/member.js";
+import { MAX_HOUSEHOLDS } from "../../../shared/market/settings.js";
 import { equalBytes } from "../../../shared/util/bytes.js";
 import { groupBy, sum } from "../../../shared/util/collections.js";
 import { IdSet } from "../../../shared/util/id-set.js";
@@ -142,9 +143,11 @@ export class BidSlots implements SlotSource {
       );
   }
 
-  private takeBid({ from, slot }: Header, bid: Body<"bid">): Outcome {
+  private takeBid(header: Header, bid: Body<"bid">): Outcome {
+    const { from, slot } = header;
     const household = numberOf(from);
-    if (hasLeft(this.role.roster.get(household)!, slot) || this.role.restores.mayHaveLost(slot)) return "duplicate";
+    if (hasLeft(this.role.roster.get(household)!, slot)) return "duplicate";
+    if (this.role.restores.mayHaveLost(slot)) return this.takeLostBid(header, bid);
     const leadMs = this.role.calendar.startMs(slot) - this.role.clock();
     if (leadMs <= 0 || slot < this.nextSlot()) {
       const taken = this.open.peek([slot]) ?? this.role.bulletins.peek([slot]);
@@ -152,21 +155,38 @@ export class BidSlots implements SlotSource {
       throw new Refusal("late-bid", "the slot had begun");
     }
     if (leadMs > MAX_BID_LEAD_MS) return "early";
-    if (!termAt(this.role.roster.get(household)!, slot))
-      throw new Refusal("malformed-frame", "a bid from before joining");
-    if (!isCommitment(bid.commitment)) throw new Refusal("malformed-frame", "the commitment is not a point");
-    const homeKey = this.role.roster.deviceKey(from, slot)!;
-    const { usesSides } = ruleFor(this.role.market.settings);
-    if (
-      usesSides &&
-      !equalBytes(bid.roleTag, sideTags(this.tagSecret, { household, key: homeKey }, [{ slot, ...bid }]))
-    ) {
-      throw new Refusal("false-role", "the masked side is neither a producer's nor a consumer's");
-    }
+    const homeKey = this.checkBid(header, bid);
     const earlier = this.bids.get([slot, household]);
     if (earlier && this.isCurrent(earlier.homeKey, household, slot)) return "duplicate";
     this.bids.put([slot, household], { ...bid, homeKey });
     return "stored";
+  }
+
+  /** A bulletin that has come back names bids that this store lost, and a supplier on the same disk lost them too. */
+  private takeLostBid(header: Header, bid: Body<"bid">): Outcome {
+    const { bulletins, endpoint, restores, roster } = this.role;
+    const [household, { slot }] = [numberOf(header.from), header];
+    if (slot < restores.own!.fromSlot) return "duplicate";
+    const bulletin = bulletins.peek([slot]);
+    if (!bulletin) return "early";
+    if (!bulletin.bidders.has(household)) return "duplicate";
+    this.checkBid(header, bid);
+    const { supplier } = termAt(roster.get(household)!, slot)!;
+    endpoint.send(supplierAddress(supplier), "bids", slot, [{ ...bid, household }], MAX_HOUSEHOLDS + household);
+    return "stored";
+  }
+
+  /** Gives the key of the home that sent it. */
+  private checkBid({ from, slot }: Header, bid: Body<"bid">): Uint8Array {
+    const household = numberOf(from);
+    if (!termAt(this.role.roster.get(household)!, slot))
+      throw new Refusal("malformed-frame", "a bid from before joining");
+    if (!isCommitment(bid.commitment)) throw new Refusal("malformed-frame", "the commitment is not a point");
+    const key = this.role.roster.deviceKey(from, slot)!;
+    const { usesSides } = ruleFor(this.role.market.settings);
+    if (usesSides && !equalBytes(bid.roleTag, sideTags(this.tagSecret, { household, key }, [{ slot, ...bid }])))
+      throw new Refusal("false-role", "the masked side is neither a producer's nor a consumer's");
+    return key;
   }
 
   private isCurrent(homeKey: Uint8Array, household: number, slot: number): boolean {

@@ -4,7 +4,7 @@ import { gridFees, plainRetail } from "../amounts.js";
 import { magnitude, permille } from "../money.js";
 import { plainTariff, type BillingRule, type SlotFigures } from "../rule.js";
 import { isLiable, signOf, type MarketTotals } from "../totals.js";
-import { amountsWithShare, bidMetMwh, deviationGaps } from "./deviations.js";
+import { amountsWithShare, deviationGaps } from "./deviations.js";
 
 export const sharePermille = ({ deviationWh, flagged }: MarketTotals): bigint =>
   permille(deviationWh, flagged?.deviationWh ?? 0n);
@@ -44,7 +44,14 @@ export const proportional: BillingRule = {
 
   saving: (tariff, values, flagged) =>
     proportional.amounts(tariff, values, flagged, 1n).bill - plainRetail(tariff, values),
-  sharedMwh: (tariff, values) => bidMetMwh(tariff.proportional!.inside ? values : { ...values, bidWh: 0n }),
+  // All but the share that is settled with the supplier: deviations that cancel stay among neighbours too.
+  sharedMwh({ direction, proportional: terms }, { importWh, exportWh, bidWh = 0n }) {
+    if (!terms!.inside) return { boughtMwh: 0n, soldMwh: 0n };
+    const [netWh, deviationWh] = [exportWh - importWh, exportWh - importWh - bidWh];
+    const shareMwh = direction !== 0 && signOf(deviationWh) === direction ? deviationWh * terms!.sharePermille : 0n;
+    const upTo = (mwh: bigint, mostWh: bigint): bigint => (mwh < 0n ? 0n : mwh < 1000n * mostWh ? mwh : 1000n * mostWh);
+    return { boughtMwh: upTo(shareMwh - 1000n * netWh, importWh), soldMwh: upTo(1000n * netWh - shareMwh, exportWh) };
+  },
   countsTowardMinimum: () => true,
   gaps: deviationGaps,
 

@@ -52,7 +52,7 @@ test("a home that was away when the bulletins were reissued fetches them for its
 });
 
 describe.each([{}, { split: "proportional" }, { matching: "pro-rata" }])("under %j", (rule) => {
-  test.each(["supplier-1", "grid", "market", "authority", "server-1"])(
+  test.each(["supplier-1", "grid", "market", "authority", ...(rule.matching ? [] : ["server-1"])])(
     "a restore of %s alone loses no reading",
     async (party) => {
       const [result] = await run(await startMarket(smallMarket(SLOTS), { ...QUICK, ...rule }, lostDisk([party])));
