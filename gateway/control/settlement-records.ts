@@ -1,6 +1,7 @@
 import type { Settlement } from "../../shared/frames/publications.js";
 import { numberOf } from "../../shared/market/address.js";
 import { GridOperator } from "../roles/grid/grid.js";
+import { ownLinesOf } from "../roles/grid/withholding.js";
 import type { Supplier } from "../roles/supplier/supplier.js";
 
 /** A settlement as plain data, which can cross the control socket. */
@@ -23,17 +24,11 @@ export function settledPeriods(role: GridOperator | Supplier): SettledPeriod[] {
   return settled;
 }
 
-/** All capitals add up to `unexplained`, which after one absence or one missing reading is that household's money. */
-export function seenBy(supplier: number, settlement: Settlement & { withheld?: boolean }): SettledPeriod {
-  const all = whole(settlement);
-  if (!settlement.withheld && settlement.unexplained === 0n && settlement.gaps.unbilledSlots === 0) return all;
-  return {
-    ...all,
-    withheld: true,
-    unexplained: null,
-    suppliers: all.suppliers.filter((line) => line.supplier === supplier),
-    transfers: all.transfers.filter(({ from, to }) => from === supplier || to === supplier),
-  };
+/** A grid operator of release 0.1.0 sent every line, also where they give one household away. */
+export function seenBy(supplier: number, settlement: Settlement): SettledPeriod {
+  if (!settlement.withheld && settlement.unexplained === 0n && settlement.gaps.unbilledSlots === 0)
+    return whole(settlement);
+  return { ...whole(ownLinesOf(supplier, settlement)), withheld: true, unexplained: null };
 }
 
 const whole = (settlement: Settlement): SettledPeriod => ({

@@ -81,6 +81,8 @@ export const settlementSchema = z.object({
   /** From 1. A supplier's report that comes after the deadline makes a new settlement, which replaces the last. */
   revision: count,
   suppliers: z.array(z.object({ supplier: count, capital: ring.nullable(), audit: auditSchema, missing: idSet })),
+  /** In a supplier's copy that has only its own line and transfers, and 0 for `unexplained`. */
+  withheld: z.literal(true).optional(),
   unmatched: ring,
   unallocated: ring,
   unexplained: ring,

@@ -31,7 +31,7 @@ test("a weighted sum over two slots gives the supplier both deviations", async (
   expect(solutions).toEqual([deviationsOf(data.households[0])]);
 });
 
-test("after a single absence, the settlement gives that home's deviation to another's supplier", async () => {
+test("after a single absence, the settlement gives that home's deviation to the grid operator, and to no supplier", async () => {
   const data = smallMarket(2);
   const simulation = await startMarket(data, { minSlots: 1 });
   rewriteSends(simulation.households[0].home.endpoint, "shares", (part, { slot }) =>
@@ -41,6 +41,9 @@ test("after a single absence, the settlement gives that home's deviation to anot
 
   const rival = simulation.suppliers[1];
   const { trading, shareMwh } = tariffOf(rival.bulletins.get([FIRST_SLOT]), "north", { split: "all" });
-  const unchargedMwh = -rival.settlement(FIRST_SLOT).unexplained / trading;
+  const unchargedMwh = -simulation.grid.settlements()[0].unexplained / trading;
+  const { withheld, unexplained, suppliers, transfers } = rival.settlement(FIRST_SLOT);
+  expect([withheld, unexplained, suppliers.map(({ supplier }) => supplier)]).toEqual([true, 0n, [2]]);
+  expect(transfers.map(({ from, to, amount }) => [from + to, amount ** 2n])).toEqual([[2, suppliers[0].capital ** 2n]]);
   expect([unchargedMwh, unchargedMwh + shareMwh]).toContain(1000n * deviationsOf(data.households[0])[0]);
 });

@@ -115,7 +115,7 @@ test("the audited capital, less the bills', gives a supplier what one unbilled s
   await simulation.run();
 
   const supplier = simulation.suppliers[1];
-  const audited = supplier.settlement(FIRST_SLOT).suppliers[1].capital;
+  const audited = supplier.settlement(FIRST_SLOT).suppliers[0].capital;
   expect((audited - supplier.lastClosedPeriod().capital) / 200_000_000n).toBe(BigInt(SPIED_WH));
 });
 

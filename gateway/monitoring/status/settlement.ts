@@ -4,6 +4,7 @@ import type { Header } from "../../../shared/frames/envelope.js";
 import type { Audit, Settlement } from "../../../shared/frames/publications.js";
 import { isoTime } from "../../../shared/util/iso-time.js";
 import type { GridOperator } from "../../roles/grid/grid.js";
+import { reasonToWithhold } from "../../roles/grid/withholding.js";
 import { type Documents } from "../topics.js";
 import type { Outlet, Probe } from "./probe.js";
 
@@ -48,7 +49,7 @@ export class SettlementProbe implements Probe {
   }
 
   private describe(settlement: Settlement): Documents["settlement"] {
-    const withheld = this.reasonToWithhold(settlement);
+    const withheld = reasonToWithhold(this.role, settlement);
     const party = (supplier: number): string => (supplier === 0 ? GRID : supplierAddress(supplier));
     const transfers = settlement.transfers.map(({ from, to, amount }) => ({
       from: party(from),
@@ -73,23 +74,5 @@ export class SettlementProbe implements Probe {
       unallocated: formatMoney(settlement.unallocated),
       gaps: settlement.gaps,
     };
-  }
-
-  // The capitals and the two public remainders add up to `unexplained`. So one hidden capital would follow from the
-  // others, and from all of them follows `unexplained`, which after one absence is that one household's money.
-  private reasonToWithhold({
-    suppliers,
-    firstSlot,
-    endSlot,
-    unexplained,
-    gaps,
-  }: Settlement): Documents["settlement"]["withheld"] {
-    const { roster, market } = this.role;
-    const isSmall = ({ supplier, capital }: Settlement["suppliers"][number]): boolean => {
-      const customers = roster.during({ firstSlot, endSlot }, supplier).length;
-      return customers < market.settings.minCrowd && (customers > 0 || Boolean(capital));
-    };
-    if (suppliers.some(isSmall)) return "few-customers";
-    return unexplained !== 0n || gaps.unbilledSlots > 0 ? "unbalanced" : null;
   }
 }

@@ -11,6 +11,8 @@ import { GatewayRole, type RoleContext } from "../../runtime/role.js";
 import { arrearsSchema, noArrears } from "./allowance.js";
 import { Audits } from "./audits.js";
 import { reckon } from "./reckoning.js";
+import { transfersViaGrid } from "./transfers.js";
+import { ownLinesOf, reasonToWithhold } from "./withholding.js";
 
 export interface GridContext extends RoleContext {
   /** Asked once, as the period begins. A zone that is not listed has no fees. */
@@ -111,14 +113,21 @@ export class GridOperator extends GatewayRole {
     if (arrears) this.arrears.put([endSlot], arrears);
     else this.arrears.delete([endSlot]);
     for (const incident of incidents) this.recordIncident(incident);
-    return { ...settlement, revision: (this.settled.get([firstSlot])?.revision ?? 0) + 1 };
+    const revised = { ...settlement, revision: (this.settled.get([firstSlot])?.revision ?? 0) + 1 };
+    if (revised.unexplained === 0n) return revised;
+    const capitals = revised.suppliers.flatMap(({ supplier, capital }) =>
+      capital === null ? [] : { supplier, capital },
+    );
+    return { ...revised, transfers: transfersViaGrid(capitals) };
   }
 
   private publish(settlement: Settlement): void {
     const { firstSlot } = settlement;
     this.settled.put([firstSlot], settlement);
-    const frame = this.sign("settlement", firstSlot, settlement);
-    for (const { supplier } of settlement.suppliers)
+    const withheld = settlement.suppliers.length > 1 && reasonToWithhold(this, settlement) !== null;
+    for (const { supplier } of settlement.suppliers) {
+      const frame = this.sign("settlement", firstSlot, withheld ? ownLinesOf(supplier, settlement) : settlement);
       this.endpoint.send(supplierAddress(supplier), "settlement", firstSlot, frame);
+    }
   }
 }

@@ -3,6 +3,10 @@ import type { Settlement } from "../../../shared/frames/publications.js";
 
 const GRID_OPERATOR = 0;
 
+/** Each supplier settles with the grid operator alone, and so learns nothing of another's capital. */
+export const transfersViaGrid = (capitals: { supplier: number; capital: bigint }[]): Settlement["transfers"] =>
+  capitals.flatMap((one) => planTransfers([one]));
+
 /**
  * Payments that bring every supplier's capital to zero: those who collected in the market pay those who paid out,
  * largest first, and the grid operator makes up or takes what is left.

@@ -173,7 +173,7 @@ export class BidSlots implements SlotSource {
     this.checkBid(header, bid);
     const { supplier } = termAt(roster.get(household)!, slot)!;
     endpoint.send(supplierAddress(supplier), "bids", slot, [{ ...bid, household }], MAX_HOUSEHOLDS + household);
-    return "stored";
+    return "duplicate";
   }
 
   /** Gives the key of the home that sent it. */

@@ -15,7 +15,7 @@ import type { Table } from "../../runtime/store.js";
 const sumSchema = z.object({ slots: count, masked: wideInteger });
 /** `masked` is null if a bid never reached this supplier. */
 const dueSchema = z.array(z.object({ household: count, inAuctions: z.boolean(), masked: wideInteger.nullable() }));
-const outcomeSchema = z.object({ state: z.enum(["pending", "answered", "aborted"]), wrong: idSet });
+const outcomeSchema = z.object({ state: z.enum(["pending", "answered", "aborted", "unchecked"]), wrong: idSet });
 
 /** Under the auction, holds every masked bid of a period against what the servers cleared, without learning either. */
 export class ClearedBidChecks {
@@ -40,6 +40,7 @@ export class ClearedBidChecks {
       "cleared-bids": (header, share) => this.takeShare(header, share),
       "cleared-bid-result": ({ slot }, wrong) => {
         if (!this.isPending(slot)) return "duplicate";
+        if (wrong?.size && this.excuse(slot)) return "stored";
         if (wrong) this.conclude(slot, "answered", wrong);
         else this.giveUp(slot, "check-unproven", "the servers' shares of the accepted bids' pads prove no result");
         return "stored";
@@ -76,7 +77,7 @@ export class ClearedBidChecks {
     return this.outcomes.get([period])?.state === "pending";
   }
 
-  statusOf(period: number, household: number): "passed" | "pending" | "aborted" | "bids-differ" {
+  statusOf(period: number, household: number): "passed" | "pending" | "aborted" | "unchecked" | "bids-differ" {
     const outcome = this.outcomes.get([period]);
     if (outcome?.state !== "answered") return outcome?.state ?? "pending";
     return outcome.wrong.has(household) ? "bids-differ" : "passed";
@@ -105,11 +106,19 @@ export class ClearedBidChecks {
   }
 
   private giveUp(period: number, kind: "check-abandoned" | "check-unproven", detail: string): void {
+    if (this.excuse(period)) return;
     this.role.recordIncident({ kind, party: this.role.self, slot: period, detail });
     this.conclude(period, "aborted", IdSet.EMPTY);
   }
 
-  private conclude(period: number, state: "answered" | "aborted", wrong: IdSet): void {
+  /** Ends the period's check as unchecked, if a restore can explain why it has not passed. */
+  excuse(period: number): boolean {
+    const excused = this.role.excuses(this.role.calendar.periodOf(period), "a check of accepted bids");
+    if (excused) this.conclude(period, "unchecked", IdSet.EMPTY);
+    return excused;
+  }
+
+  private conclude(period: number, state: "answered" | "aborted" | "unchecked", wrong: IdSet): void {
     this.outcomes.put([period], { state, wrong });
     for (const table of [this.due, this.shares]) table.delete([period]);
     for (const server of SERVERS) this.role.endpoint.send(server, "cleared-bids-done", period, null);

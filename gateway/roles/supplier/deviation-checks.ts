@@ -211,6 +211,7 @@ export class DeviationChecks {
     for (const { id: period, value: deadlineSeconds } of this.openingDeadlines.list()) {
       if (!this.role.hasPassed(deadlineSeconds * 1000)) continue;
       this.openingDeadlines.delete([period]);
+      if (this.cleared?.isPending(period)) this.cleared.excuse(period);
       const waiting = this.checks.list([period]).filter(({ value }) => value.status === "pending");
       for (const { key, value } of waiting)
         if (this.isExcused(value)) this.checks.put(key, { ...value, status: "unchecked" });

@@ -27,7 +27,9 @@ export class ReportedSums {
     const { bulletins, calendar, clock, roster, self } = this.role;
     for (let slot = this.until; clock() >= calendar.startMs(slot + 1); slot++) {
       if (!bulletins.has([slot])) {
-        const allIn = this.readings.count([slot]) >= roster.metersAt(slot, numberOf(self)).length;
+        const meters = roster.metersAt(slot, numberOf(self)).length;
+        // Just after a first start, the roster may still be on its way.
+        const allIn = meters > 0 ? this.readings.count([slot]) >= meters : this.role.hasPassed(0);
         if (!allIn && !this.role.hasPassed(calendar.sharesDeadlineMs(slot))) return;
         this.report(slot);
       }

@@ -109,7 +109,7 @@ test("an unanswered frame is repeated with backoff, and at once on a new connect
   expect(new Set(rig.sent("reading").map((frame) => String(frame.bytes))).size).toBe(1);
 });
 
-test("35 days offline drain in order after a restart, and leave no files behind", () => {
+test("35 days offline drain in order after a restart, and their files go as new slots need the room", () => {
   const rig = new Rig();
   const slots = 35 * 48;
   rig.grant(FIRST, FIRST + 1000);
@@ -123,9 +123,41 @@ test("35 days offline drain in order after a restart, and leave no files behind"
   expect(slotsOf(rig.sent("reading"))).toEqual(range(0, slots));
   expect(rig.column("importWh")).toEqual(Array(slots).fill(10));
   expect(rig.column("estimated")).not.toContain(true);
+  rig.grant(FIRST + slots, FIRST + 3 * slots);
+  run(rig, slots, 43 * 48);
   rig.meter.save();
-  expect([...rig.files.keys()]).toEqual(["meter", "meter-started"]);
+  const pages = [...rig.files.keys()].filter((name) => name.startsWith("slots-"));
+  expect([pages.length, pages[0]]).toEqual([60, `slots-${Math.floor((FIRST + 3 * 48) / 32)}`]);
 }, 60_000);
+
+test("delivered slots go out again as the same frames when the authority asks, once for each request", () => {
+  const rig = new Rig();
+  rig.grant(FIRST, FIRST + 3);
+  rig.grant(FIRST + 3, FIRST + 48);
+  run(rig, 0, 5);
+  const first = rig.sent("reading").map(({ bytes }) => String(bytes));
+  const ask = (from, time) => {
+    rig.restart();
+    rig.meter.save();
+    rig.frames = [];
+    rig.send(from, rig.seal(from, "resend", FIRST + 2, time));
+    rig.meter.save();
+    return rig.sent("reading").map(({ bytes }) => String(bytes));
+  };
+  rig.meter.save();
+  expect(ask("supplier-1", 1)).toEqual([]);
+  expect([ask("authority", 1), rig.sent("own-reading"), rig.sent("receipt").length]).toEqual([first.slice(2), [], 1]);
+  expect([ask("authority", 1), rig.sent("receipt").length]).toEqual([[], 1]);
+  expect(ask("authority", 2)).toEqual(first.slice(2));
+});
+
+test("a frame of a later version is told from a damaged one", () => {
+  const rig = new Rig();
+  const frame = rig.grantFrame(FIRST, FIRST + 1);
+  const version = frame.indexOf(0x87) + 1;
+  for (const value of [2, 0]) rig.send("authority", frame.with(version, value));
+  expect(rig.events).toEqual(["frame-newer", "frame-dropped"]);
+});
 
 test("a full outbox holds the energy, and spreads it when there is room", () => {
   const rig = new Rig({ outboxDays: 1 });

@@ -49,7 +49,9 @@ test.each(["a power cut", "a full disk"])(
       expect([rig.billed.size, rig.own.size, rig.total("importWh")]).toEqual([slots, slots, wh]);
       expect(new Set(rig.sent("reading").map((frame) => String(frame.bytes))).size).toBe(slots);
       rig.meter.save();
-      expect([...rig.files.keys()].filter((name) => name.startsWith("slots-"))).toEqual([]);
+      expect([...rig.files.keys()].filter((name) => name.startsWith("slots-"))).toHaveLength(
+        Math.floor((FIRST + slots) / 32) - Math.floor(FIRST / 32),
+      );
     });
     fc.assert(property, { numRuns: 12 });
     expect(failures).toBeGreaterThan(12);

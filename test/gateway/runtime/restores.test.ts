@@ -45,6 +45,13 @@ test("a whole gateway comes back with exact bills, and nobody charged in the slo
   expect([passedEveryCheck(result), result.incidents]).toEqual([true, []]);
 });
 
+test("so does one that holds auctions", async () => {
+  const data = smallMarket(SLOTS);
+  for (const { slots } of data.households) for (const slot of slots) slot.order = { quantityWh: slot.bidWh };
+  const [result] = await run(await startMarket(data, { ...QUICK, matching: "auction" }, lostDisk()));
+  expect([result.bills.map(({ slots }) => slots), failedNoCheck(result)]).toEqual([Array(6).fill(SLOTS), true]);
+});
+
 test("a home that was away when the bulletins were reissued fetches them for its bill", async () => {
   const away = { fault: "partition", party: "home-1", atMs: 101 * MINUTE, forMs: 45 * MINUTE };
   const [result] = await run(await startMarket(smallMarket(SLOTS), QUICK, lostDisk(undefined, [away])));
