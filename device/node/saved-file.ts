@@ -41,4 +41,12 @@ export function* possibleOriginals(bytes: Buffer): Generator<Uint8Array> {
   // `cat` on a terminal that turns CR into LF doubles every line end.
   yield Buffer.from(lines.replaceAll("\n\n", "\r\n"), "latin1");
   yield withoutParity(bytes);
+  yield Buffer.from(text.replace(/[^\r\n]+/g, withTicSpaces), "latin1");
+}
+
+/** A TIC line ends with a separator and a checksum, both of which may be spaces that an editor has added to or cut. */
+function withTicSpaces(line: string): string {
+  const trimmed = line.replace(/(?<! ) +$/, "");
+  if (!/^[A-Z][ -~\t]*$/.test(trimmed) || /[ \t].$/.test(trimmed.slice(-2).replace(/\t$/, ""))) return trimmed;
+  return trimmed + (trimmed.endsWith("\t") ? " " : "  ");
 }

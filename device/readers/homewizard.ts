@@ -18,8 +18,12 @@ export function readHomeWizard(text: string): Reading | ReaderFault {
     totalOf(
       TARIFF_SUFFIXES.map((tariff) => {
         // Version 1 calls its energy "total power".
-        const kwh = fields[`energy_${direction}${tariff}_kwh`] ?? fields[`total_power_${direction}${tariff}_kwh`];
-        if (kwh === undefined || kwh === null) return undefined;
+        const name = [`energy_${direction}${tariff}_kwh`, `total_power_${direction}${tariff}_kwh`].find(
+          (one) => one in fields,
+        );
+        // A sum without one of its tariffs would be too low, but the tariffs can stand in for a total.
+        const kwh = name && fields[name];
+        if (kwh === undefined || (kwh === null && tariff === "")) return undefined;
         return typeof kwh === "number" ? toRegister(Math.round(kwh * 1000), 0, null) : "malformed";
       }),
     );

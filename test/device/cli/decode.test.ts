@@ -5,6 +5,7 @@ import { Command } from "commander";
 import { afterAll, expect, test, vi } from "vitest";
 import { addMeterTools } from "../../../device/cli/meter-tools.js";
 import { encryptP1, writeP1, writePlainP1 } from "../../../hil-sim/rig/telegrams/p1.js";
+import { frameTic } from "../../../hil-sim/rig/telegrams/tic.js";
 import { writeSml } from "../../../hil-sim/rig/telegrams/sml.js";
 import { textOf, withParity } from "../readers/feed.js";
 
@@ -94,4 +95,23 @@ test("a folder and an oversized file are refused", async () => {
   const huge = save("", "huge");
   truncateSync(huge, 2 ** 28);
   await expect(decode(huge)).rejects.toThrow("over 128 MiB");
+});
+
+test.each([
+  [" ", "ADCO", "BASE", "000000993"],
+  ["\t", "ADSC", "EAST", "000000089"],
+])("a TIC capture is read though an editor changed its trailing spaces %#", async (separator, id, label, value) => {
+  const text = Buffer.from(
+    frameTic(separator, [
+      [id, "000000000001"],
+      [label, value],
+    ]),
+  ).toString();
+  expect(text).toContain(`${separator} \r`);
+  for (const saved of [text.replace(/ +\r/g, "\r"), text.replaceAll("\r", "  \r")])
+    expect(JSON.parse((await decode(save(saved), "--json")).out).importWh).toBe(Number(value));
+});
+
+test("a HomeWizard's saved answer is read", async () => {
+  expect((await decode(save('{"energy_import_kwh": 1.234}'), "--json")).out).toContain('"importWh":1234,');
 });

@@ -107,6 +107,7 @@ test("an answer that is cut off, too deep or of another kind is malformed", () =
     "{}",
     "[".repeat(30_000) + "]".repeat(30_000),
     text.replace("0.5", "-1"),
+    text.replace("1.001", "null"),
     text.replace("0.5", '"1"'),
   ];
   expect(new Set([...cut, ...odd].map(readHomeWizard))).toEqual(new Set(["malformed"]));
