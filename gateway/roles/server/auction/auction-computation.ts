@@ -44,8 +44,8 @@ export function auctionNeeds(households: number, settings: ClearingTerms): Needs
   return {
     dealers: households,
     inputs: households * orderWidth(settings.limitWh),
-    randoms: randomBits + households,
-    products: households * forEachOrder + randomBits + truncationProducts(lowBits) + 2 * LEVELS,
+    randoms: randomBits + households + 1,
+    products: households * forEachOrder + randomBits + truncationProducts(lowBits) + 3 * LEVELS + 1,
     outputs: 0,
     saved: 2 * households,
     restored: 0,

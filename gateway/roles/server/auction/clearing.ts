@@ -24,7 +24,7 @@ export function comparisonPlan(orders: number, terms: ClearingTerms): [curves: C
   const ways = waysFor(terms);
   const bits = (orders * terms.limitWh + 1).toString(2).length;
   return [
-    { count: CROSSINGS + 1 + 2 * searchComparisons(TOP_LEVEL, ways), bits },
+    { count: CROSSINGS + 2 * searchComparisons(TOP_LEVEL, ways), bits },
     { count: 2 * searchComparisons(WHOLE_FILL, ways), bits: bits + FILL_BITS + 1 },
   ];
 }
@@ -40,6 +40,8 @@ export async function clear(engine: Engine, book: Book, terms: ClearingTerms): P
     wanted,
     ALL_LEVELS.map((level) => range(level, LEVELS)),
   );
+  if (!(await curvesMeet(engine, offered, demand))) return null;
+
   const plan = comparisonPlan(book.passed.length, terms);
   const draw = await prepareMasks(engine, plan);
   const comparer =
@@ -49,10 +51,9 @@ export async function clear(engine: Engine, book: Book, terms: ClearingTerms): P
 
   const volume = await findVolume(engine, supply, demand, comparer(plan[0]));
   const underVolume = linear.plus(engine, volume, -1);
-  const [trades, sellLevel, buyLevel] = (await search(
+  const [sellLevel, buyLevel] = (await search(
     engine,
     [
-      { most: 1, margins: (tried) => repeat(underVolume, 0, tried) },
       {
         most: TOP_LEVEL,
         margins: (levels) => {
@@ -67,8 +68,7 @@ export async function clear(engine: Engine, book: Book, terms: ClearingTerms): P
     ],
     waysFor(terms),
     comparer(plan[0]),
-  )) as [number, number, number];
-  if (!trades) return null;
+  )) as [number, number];
 
   // The fill is f or more if 1024·filled / at + 1/2 is, so no division is needed.
   const fillAt = (level: number, curve: Shared, byLevel: Shared): Search => ({
@@ -121,6 +121,15 @@ async function sumByLevel(engine: Engine, book: Book): Promise<{ offered: Shared
     Array<number>(2 * LEVELS).fill(count),
   );
   return { offered: linear.slice(sums, 0, LEVELS), wanted: linear.slice(sums, LEVELS, 2 * LEVELS) };
+}
+
+/**
+ * Whether V is not 0, which is when something is offered at a level where something is still wanted. The sum stays under
+ * 2^80, and times a random secret it is either zero or uniform.
+ */
+async function curvesMeet(engine: Engine, offered: Shared, demand: Shared): Promise<boolean> {
+  const overlap = await engine.sumsOfProducts(offered, demand, [LEVELS]);
+  return !field.isZeroAt(await engine.open(await linear.products(engine, overlap, await engine.random(1))), 0);
 }
 
 /**
