@@ -75,12 +75,13 @@ export async function writeSampleInvoices(
   const days = daysOf(Date.parse(period.start), Date.parse(period.end), timeZone);
   const date = addDays(days.lastDay, 1);
   const run = { settings, period: 0, periodName: days.firstDay, date, onlyShared: billed === "local" };
-  const members = bills.map(({ household }, index) => exampleMember(household, index));
   const written: string[] = [];
   for (const [place, supplier] of [...new Set(bills.map((bill) => bill.supplier))].entries()) {
-    const drafts = bills.flatMap((bill, index) => {
+    const customers = bills.filter((bill) => bill.supplier === supplier);
+    const members = customers.map(({ household }, index) => exampleMember(household, index));
+    const drafts = customers.flatMap((bill, index) => {
       const own = { ...bill, household: index + 1, name: bill.household, hasEarlierSlots: false, days };
-      return (bill.supplier === supplier && draftOf(own, members[index]!, run)) || [];
+      return draftOf(own, members[index]!, run) ?? [];
     });
     const own = fileName("invoices", String(place + 1), supplier);
     const target = join(folder, own);

@@ -24,7 +24,7 @@ export interface RunFlags extends OfficeFlags {
   out?: string;
 }
 
-type Bill = BilledPeriod["bills"][number] & { member?: { firstSlot: number; endSlot: number | null } };
+type Bill = BilledPeriod["bills"][number];
 
 export interface Finding {
   name: string;
