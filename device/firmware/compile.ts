@@ -47,7 +47,9 @@ export class Entry {
 const plainErrors: Plugin = {
   name: "plain-errors",
   setup(bundler) {
-    bundler.onLoad({ filter: /shared[\\/]errors\.[jt]s$/ }, () => ({ contents: "export const InputError = Error;" }));
+    bundler.onLoad({ filter: /shared[\\/]util[\\/]errors\.[jt]s$/ }, () => ({
+      contents: "export const InputError = Error;",
+    }));
   },
 };
 
