@@ -7,16 +7,19 @@ import type { encryptReadingInSteps, LeftEncryptTables } from "../../shared/port
 import { createPortablePrimitives } from "../../shared/portable/primitives.js";
 import type { Sha256 } from "../../shared/portable/sha256.js";
 import { Meter } from "../meter/meter.js";
-import type { Done, MeterConfig, MeterStatus } from "../meter/platform.js";
+import type { Done, MeterConfig, MeterPlatform, MeterStatus } from "../meter/platform.js";
 import { STATE_REMEDY } from "../meter/state.js";
 import type { Reading } from "../readers/reader.js";
 import type { Board, CreateUplink, OpenPort, Tick } from "./board.js";
+import type { guardedMeter, RunningMeter } from "./pad-guard.js";
 import type { EspruinoUtilities, Require } from "./runtime.js";
+import type { sparingWrites } from "./sparing-writes.js";
 import { createStorageFiles } from "./storage-files.js";
 import { createWorker } from "./worker.js";
 
 declare const E: EspruinoUtilities;
 declare const require: Require;
+declare const load: () => void;
 declare const global: { hushmeter: ConsoleCommands };
 
 export interface Firmware {
@@ -25,6 +28,11 @@ export interface Firmware {
   owner: string;
   /** Where the console is to stay. Left alone, Espruino hands it to a UART, Telnet or Bluetooth, keys and all. */
   console: string;
+  watchdogSeconds: number;
+  /** Missing only for a test rig, which has no authority to ask for the time. */
+  guard?: typeof guardedMeter;
+  /** Missing for pulses, whose count is lost unless it is saved. */
+  sparing?: typeof sparingWrites;
   sha256: Sha256;
   commitmentTables: CommitmentTables;
   comparison?: { tables: LeftEncryptTables; encrypt: typeof encryptReadingInSteps };
@@ -53,7 +61,6 @@ export interface ConsoleCommands {
  * lost state, and starting afresh would let recorded frames make the meter use its pads again.
  */
 export const FIRST_START_FILE = "hushmeter.new";
-export const WATCHDOG_SECONDS = 25;
 const TICK_MS = 1000;
 /** A worker that has not got round to a tick after this many is stuck, perhaps by Ctrl-C. */
 const MAX_MISSED_TICKS = 120;
@@ -62,7 +69,7 @@ export function startMeter(firmware: Firmware): void {
   const counters: Record<string, number> = {};
   const count = (name: string): void => void (counters[name] = (counters[name] || 0) + 1);
   let error: string | undefined;
-  let meter: Meter | undefined;
+  let meter: RunningMeter | undefined;
   const worker = createWorker((thrown) => {
     count("error");
     error = (thrown as Error).message;
@@ -85,13 +92,13 @@ export function startMeter(firmware: Firmware): void {
   });
 }
 
-function launch(firmware: Firmware, board: Board): Meter {
+function launch(firmware: Firmware, board: Board): RunningMeter {
   const { worker, count } = board;
-  const { commitmentTables, comparison } = firmware;
+  const { commitmentTables, comparison, config, guard, sparing } = firmware;
   const primitives: Primitives = createPortablePrimitives(firmware.sha256, commitmentTables);
   const uplink = firmware.uplink(board);
   const storage = require("Storage");
-  const meter = new Meter(firmware.config, {
+  const platform: MeterPlatform = {
     primitives,
     files: createStorageFiles(storage, E),
     firstStart() {
@@ -109,7 +116,9 @@ function launch(firmware: Firmware, board: Board): Meter {
       comparison &&
       ((context: ComparisonContext, netWh: number, seed: Uint8Array, done: Done) =>
         worker.run(() => comparison.encrypt(comparison.tables, primitives, context, netWh, seed, done))),
-  });
+  };
+  const start = (on: MeterPlatform): RunningMeter => (guard ? guard(config, on, () => load()) : new Meter(config, on));
+  const meter = sparing ? sparing(platform, start) : start(platform);
   storage.erase(FIRST_START_FILE);
 
   const reading = (one: Reading): void => {
@@ -117,14 +126,14 @@ function launch(firmware: Firmware, board: Board): Meter {
     worker.run(() => meter.observe(one));
   };
   const portTick = firmware.port(board, { reading, fault: count }, meter.status());
-  keepTicking(board, [portTick, uplink.start(), () => meter.tick()]);
+  keepTicking(board, firmware.watchdogSeconds, [portTick, uplink.start(), () => meter.tick()]);
   return meter;
 }
 
-function keepTicking(board: Board, ticks: (Tick | void)[]): void {
+function keepTicking(board: Board, watchdogSeconds: number, ticks: (Tick | void)[]): void {
   let missed = 0;
   E.getErrorFlags();
-  E.enableWatchdog(WATCHDOG_SECONDS, false);
+  E.enableWatchdog(watchdogSeconds, false);
   setInterval(() => {
     E.kickWatchdog();
     E.getErrorFlags().forEach((flag) => {

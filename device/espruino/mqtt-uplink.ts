@@ -41,6 +41,14 @@ export function mqttUplink(settings: MqttSettings, maxFrameBytes: number): Creat
     let ticks = 0;
     let retryTicks = 0;
     let waitingFrames = 0;
+    /** Set while the board is joining its network. */
+    let dialWhenJoined: (() => void) | undefined;
+
+    function isJoined(): boolean {
+      if (!settings.wifi) return true;
+      const details = require("Wifi").getDetails();
+      return details.status === "connected" && details.ssid === E.toString(settings.wifi.ssid);
+    }
 
     function send(type: number, fields: Uint8Array[]): void {
       if (socket) socket.write(E.toString(packet(type, fields)));
@@ -49,7 +57,7 @@ export function mqttUplink(settings: MqttSettings, maxFrameBytes: number): Creat
     function drop(reason: string): void {
       board.count(reason);
       const old = socket;
-      socket = undefined;
+      socket = dialWhenJoined = undefined;
       attempt++;
       state = "down";
       ticks = 0;
@@ -98,7 +106,8 @@ export function mqttUplink(settings: MqttSettings, maxFrameBytes: number): Creat
         if (attempt === mine) drop("broker-lost");
       };
       const dial = (wifiError?: unknown): void => {
-        if (attempt !== mine) return;
+        if (attempt !== mine || socket) return;
+        dialWhenJoined = undefined;
         if (wifiError) return drop("wifi-failed");
         try {
           socket = require("net").connect({ host: settings.host, port: settings.port }, () => {
@@ -114,8 +123,10 @@ export function mqttUplink(settings: MqttSettings, maxFrameBytes: number): Creat
       state = "connecting";
       ticks = 0;
       const wifi = settings.wifi;
-      if (wifi) require("Wifi").connect(E.toString(wifi.ssid), { password: E.toString(wifi.password) }, dial);
-      else dial();
+      // Espruino 2v29 need not call back if the board is joined already, or joins by itself meanwhile.
+      if (!wifi || isJoined()) return dial();
+      dialWhenJoined = dial;
+      require("Wifi").connect(E.toString(wifi.ssid), { password: E.toString(wifi.password) }, dial);
     }
 
     return {
@@ -131,6 +142,8 @@ export function mqttUplink(settings: MqttSettings, maxFrameBytes: number): Creat
           if (ticks >= retryTicks) connect();
         } else if (ticks > GIVE_UP_AFTER) {
           drop("broker-lost");
+        } else if (dialWhenJoined) {
+          if (isJoined()) dialWhenJoined();
         } else if (ticks === PING_AFTER) {
           send(PINGREQ, []);
         }

@@ -39,9 +39,14 @@ export interface Socket {
   on(event: "data" | "close" | "error", listener: (text: string) => void): void;
 }
 
+export interface Wifi {
+  connect(ssid: string, options: { password?: string }, done: (error?: unknown) => void): void;
+  getDetails(): { status: string; ssid?: string };
+}
+
 export interface Require {
   (name: "Storage"): Storage;
   (name: "crypto"): { SHA256(message: Uint8Array): ArrayBuffer };
   (name: "net"): { connect(address: { host: string; port: number }, connected: () => void): Socket };
-  (name: "Wifi"): { connect(ssid: string, options: { password?: string }, done: (error?: unknown) => void): void };
+  (name: "Wifi"): Wifi;
 }

@@ -18,6 +18,9 @@ interface Copy {
   content: Uint8Array;
 }
 
+const damaged = (name: string): Error =>
+  new Error("State file " + name + " is damaged. Have the operator replace this meter.");
+
 export function createStorageFiles(
   storage: Storage,
   utilities: Pick<EspruinoUtilities, "CRC32" | "toUint8Array" | "kickWatchdog">,
@@ -33,7 +36,7 @@ export function createStorageFiles(
     const intact =
       end >= HEAD_BYTES && (utilities.CRC32(bytes.subarray(0, end)) ^ readInt32(bytes.subarray(end))) === 0;
     if (!intact && bytes[bytes.length - 1] === ERASED) return undefined;
-    if (!intact) throw new Error("State file " + name + " is damaged. Have the operator replace this meter.");
+    if (!intact) throw damaged(name);
     if (bytes[0] !== FORMAT_VERSION) throw new Error("State file " + name + " needs newer firmware.");
     return { side, sequence: bytes[1]!, content: bytes.subarray(HEAD_BYTES, end) };
   }
@@ -42,8 +45,11 @@ export function createStorageFiles(
     const first = readCopy(name, 0);
     const second = readCopy(name, 1);
     if (!first || !second) return first || second;
+    const lead = (second.sequence - first.sequence) & 255;
+    // Compacting that was cut short can leave a stale copy behind, and then there is no telling which is newer.
+    if (lead !== 1 && lead !== 255) throw damaged(name);
     // The older one goes at once: falling back to it later could use a pad twice.
-    const copy = second.sequence === ((first.sequence + 1) & 255) ? second : first;
+    const copy = lead === 1 ? second : first;
     storage.erase(nameOf(name, 1 - copy.side));
     return copy;
   }

@@ -49,6 +49,7 @@ export function addFirmwareCommands(program: Command): void {
     .requiredOption("--port <path>", "serial port of the board's console")
     .option("--baud <rate>", "its baud rate", "115200")
     .option("--file <file>", "the program, from `hushmeter firmware build`", DEFAULT_FILE)
+    .option("--records <folder>", "where flashed meters are recorded (default: ~/.local/state/hushmeter/flashed)")
     .option("--replace-meter", "erase the state of another meter, with its undelivered readings")
     .action(async (options: FlashOptions) => {
       await (await import("./flash.js")).flashCommand(options);

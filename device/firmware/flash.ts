@@ -1,22 +1,18 @@
 import { randomInt } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { z } from "zod";
 import { InputError } from "../../shared/util/errors.js";
 import { printResult } from "../../shared/node/print.js";
-import { FIRST_START_FILE, WATCHDOG_SECONDS } from "../espruino/main.js";
-import { STATE_PREFIX } from "../espruino/storage-files.js";
-import { STATE_REMEDY } from "../meter/state.js";
+import { FIRST_START_FILE } from "../espruino/main.js";
 import { baudRate } from "../../shared/node/flags.js";
+import { BOARD_INFO, boardInfoSchema, BOOT_FILE, OWNER_FILE, PROGRAM_FILE, STORAGE } from "./admission.js";
+import { checkBoard, checkState, stateFilesOf, unusedPermit, type BoardInfo } from "./admission.js";
 import { openConsole, textCrc32, type BoardConsole } from "./board-console.js";
-import { checkFit, figure } from "./needs.js";
+import { findBoard } from "./boards.js";
+import { defaultRecordFolder, FlashRecord } from "./flash-record.js";
+import { figure, STACK_CALLS, stackProbe } from "./needs.js";
 import type { FlashOptions } from "./options.js";
-import { readProgram, type Label, type MeterProgram } from "./program-file.js";
+import { readProgram, type SavedProgram } from "./program-file.js";
 
-const STORAGE = 'require("Storage")';
-const PROGRAM_FILE = "hushmeter.js";
-/** Names the meter whose state the board holds. */
-const OWNER_FILE = "hushmeter.owner";
-const BOOT_FILE = ".bootcde";
 const BOOT_CODE = `eval(${STORAGE}.read("${PROGRAM_FILE}"))`;
 /** About 2 KB a line, which the board takes in whole before it stalls to write flash. */
 const PIECES_PER_LINE = 4;
@@ -27,21 +23,6 @@ const LINE_ATTEMPTS = 5;
 const UPLOAD_ATTEMPTS = 2;
 const AFTER_FAILURE =
   "Check the cable and --baud. The meter's state is untouched, but it will not run until you flash again.";
-
-const boardInfoSchema = z.object({
-  name: z.string(),
-  storageBytes: z.number(),
-  blocks: z.number(),
-  files: z.record(z.string(), z.number()),
-  owner: z.string().optional(),
-  firstStart: z.string().optional(),
-});
-type BoardInfo = z.output<typeof boardInfoSchema>;
-
-const BOARD_INFO =
-  "(function(s){var files={};s.list().forEach(function(n){files[n]=s.read(n).length});" +
-  "return{name:process.env.BOARD,storageBytes:process.env.STORAGE,blocks:process.memory().total,files:files," +
-  `owner:s.read("${OWNER_FILE}"),firstStart:s.read("${FIRST_START_FILE}")}})(${STORAGE})`;
 
 export async function flashCommand(options: FlashOptions): Promise<void> {
   const program = readProgram(options.file);
@@ -54,25 +35,24 @@ export async function flashCommand(options: FlashOptions): Promise<void> {
 }
 
 /** The boot code goes first and comes back last, so a board that loses power in between runs no half of a program. */
-async function flash(
+export async function flash(
   board: BoardConsole,
-  { label, code }: MeterProgram,
-  options: Pick<FlashOptions, "port" | "replaceMeter">,
+  program: SavedProgram,
+  options: Pick<FlashOptions, "port" | "replaceMeter" | "records">,
   say: (line: string) => void,
 ): Promise<void> {
+  const { label, code } = program;
+  const recordOf = (owner: string): FlashRecord => new FlashRecord(options.records ?? defaultRecordFolder(), owner);
+  const record = recordOf(label.owner);
   const boardInfo = await greet(board, options.port);
-  const hasState = stateFilesOf(boardInfo).length > 0;
-  const isForeign = hasState && boardInfo.owner !== undefined && boardInfo.owner !== label.owner;
-  checkBoard(boardInfo, label);
-  const isNew = isForeign || !hasState;
-  if (!hasState && boardInfo.owner === label.owner && !boardInfo.firstStart?.startsWith(label.owner))
-    throw new InputError(`${label.meter} has run on this board, but its state is gone. ${STATE_REMEDY}`);
-  if (isForeign && !options.replaceMeter) {
-    throw new InputError(
-      "The board holds the state of another meter, perhaps with undelivered readings. Flash that meter's firmware, " +
-        "or add --replace-meter to erase its state; its bundle must then never be used again.",
-    );
-  }
+  checkBoard(boardInfo, program);
+  const found = checkState(boardInfo, program, record, options.replaceMeter ?? false);
+  await checkStack(board);
+  record.prepare();
+  if (found !== "none") recordOf(boardInfo.owner ?? label.owner).keep(null);
+  // A board has no random source to trust, so it is given a start for the counter that tells its time requests apart.
+  const permit =
+    found === "own" ? null : (unusedPermit(boardInfo, label.owner) ?? `${label.owner} ${randomInt(2 ** 47)}`);
 
   const perform = async (what: string, ...expressions: string[]): Promise<void> => {
     if (!(await succeeds(board, expressions))) throw new InputError(`The board did not ${what}. ${AFTER_FAILURE}`);
@@ -80,15 +60,15 @@ async function flash(
   const write = (name: string, text: string): string => `${STORAGE}.write("${name}",${JSON.stringify(text)})`;
 
   // A board cannot stop its watchdog, so the interpreter takes over feeding it. A failed save loses nothing booked.
-  await insist(board, `global.hushmeter&&(E.enableWatchdog(${WATCHDOG_SECONDS},true),hushmeter.save()),true`);
+  const { watchdogSeconds } = findBoard(label.board);
+  await insist(board, `global.hushmeter&&(E.enableWatchdog(${watchdogSeconds},true),hushmeter.save()),true`);
   await perform("stop its program", "reset()");
   await awaitRestart(board, "!global.hushmeter");
   await perform("erase the old boot code", ...[BOOT_FILE, ".bootrst", ".varimg"].map(erase));
   // Listed afresh: every write of the old meter has changed a file's name.
-  const foreignFiles = isForeign ? stateFilesOf(await greet(board, options.port)) : [];
+  const foreignFiles = found === "foreign" ? stateFilesOf(await greet(board, options.port)) : [];
   for (const name of foreignFiles) await perform("erase the old state", erase(name));
-  // A board has no random source to trust, so it is given a start for the counter that tells its time requests apart.
-  if (isNew) await perform("prepare the first start", write(FIRST_START_FILE, `${label.owner} ${randomInt(2 ** 47)}`));
+  if (permit) await perform("prepare the first start", write(FIRST_START_FILE, permit));
   await perform("store the meter's name", write(OWNER_FILE, label.owner));
 
   say(`Uploading ${figure(code.length)} bytes to ${boardInfo.name}.`);
@@ -97,18 +77,18 @@ async function flash(
       throw new InputError(`The program did not reach the board intact. ${AFTER_FAILURE}`);
     say("The program on the board differs from the file. Uploading it again.");
   }
+  // Before the meter can run, but no sooner: after a failed upload another board may be tried.
+  record.keep(permit);
   await perform("store the boot code", write(BOOT_FILE, BOOT_CODE));
 
   const started = "global.hushmeter&&(function(s){return !!s.meter||s.error||false})(hushmeter.status())";
   await perform("restart", "load()");
   const outcome = await awaitRestart(board, started);
   if (outcome !== true) throw new InputError(`The program is flashed, but the meter did not start: ${outcome}`);
-  const state = isNew ? "empty state" : "its counters and outbox as they were";
+  const state = permit ? "empty state" : "its counters and outbox as they were";
   say(`Verified. ${label.meter} is running with ${state}, and starts at every boot.`);
 }
 
-const stateFilesOf = ({ files }: BoardInfo): string[] =>
-  Object.keys(files).filter((name) => name.startsWith(STATE_PREFIX));
 const erase = (name: string): string => `${STORAGE}.erase(${JSON.stringify(name)})`;
 
 async function insist(board: BoardConsole, expression: string): Promise<unknown> {
@@ -123,7 +103,8 @@ const succeeds = async (board: BoardConsole, expressions: string[]): Promise<boo
 
 /** True if the board then holds exactly this program. */
 async function upload(board: BoardConsole, code: string): Promise<boolean> {
-  if (!(await succeeds(board, [erase(PROGRAM_FILE), `${STORAGE}.compact()`]))) return false;
+  // Storage is left to compact itself, which it does only when it is full.
+  if (!(await succeeds(board, [erase(PROGRAM_FILE)]))) return false;
   const pieces = board.uploadExpressions(PROGRAM_FILE, code);
   while (pieces.length) if (!(await succeeds(board, pieces.splice(0, PIECES_PER_LINE)))) return false;
   return (await insist(board, `E.CRC32(${STORAGE}.read("${PROGRAM_FILE}"))>>>0`)) === textCrc32(code);
@@ -139,19 +120,12 @@ async function greet(board: BoardConsole, port: string): Promise<BoardInfo> {
   throw new InputError(`No Espruino console answers on ${port}. Check the port, the cable and --baud.`);
 }
 
-function checkBoard(boardInfo: BoardInfo, label: Label): void {
-  if (!`${boardInfo.name}_`.startsWith(`${label.board}_`))
-    throw new InputError(
-      `The program is for ${label.board}, but this board is ${boardInfo.name}. Build it with --board.`,
-    );
-  const isOurs = (name: string): boolean =>
-    name.startsWith(STATE_PREFIX) || [PROGRAM_FILE, ".varimg", BOOT_FILE].includes(name);
-  const otherBytes = Object.entries(boardInfo.files).reduce((sum, [name, size]) => sum + (isOurs(name) ? 0 : size), 0);
-  const remedy = "Erase other files from Storage; on an ESP32, switch Bluetooth off or use a module with PSRAM.";
-  checkFit(
-    label,
-    { name: "this board", storageBytes: boardInfo.storageBytes - otherBytes, blocks: boardInfo.blocks },
-    remedy,
+async function checkStack(board: BoardConsole): Promise<void> {
+  for (let attempt = 0; attempt < LINE_ATTEMPTS; attempt++)
+    if (await board.evaluate(stackProbe(STACK_CALLS), GREETING_SECONDS)) return;
+  throw new InputError(
+    `The board did not manage ${STACK_CALLS} calls within calls, so its stack is too small for the meter. ` +
+      "Build Espruino with a larger one: on an ESP32, raise ESP_STACK_SIZE in the board's file. Nothing was changed.",
   );
 }
 

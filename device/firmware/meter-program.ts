@@ -46,10 +46,15 @@ export async function meterProgram(
   const owner = toHex(digest("hushmeter/1/firmware owner", secretKey).subarray(0, 8));
   const entry = new Entry();
   const wiring = new Wiring(entry, board, options);
+  // `enrol` names the broker in every bundle. The rig does not, runs on a clock of its own and answers no time request.
+  const isForRig = options.time === "telegram" && !bundle.broker;
   const firmware: Record<keyof Firmware, unknown> = {
     config,
     owner,
     console: board.console,
+    watchdogSeconds: board.watchdogSeconds,
+    guard: isForRig ? undefined : entry.use("guardedMeter", "device/espruino/pad-guard.js"),
+    sparing: wiring.countsPulses ? undefined : entry.use("sparingWrites", "device/espruino/sparing-writes.js"),
     port: wiring.port(),
     uplink: wiring.uplink(bundle),
     sha256: board.hasSha256
@@ -67,7 +72,11 @@ export async function meterProgram(
   const code = await entry.compile(entry.call("startMeter", "device/espruino/main.js", firmware));
   const { storageBytes, blocks } = needsOf(config, board, code.length);
   checkFit({ storageBytes, blocks }, board, refusal.replace("Choose", "Lower --outbox-days, or choose"));
-  return { code, label: { board: board.name, meter: meterAddress(household), owner, storageBytes, blocks } };
+  const { leastVersion } = wiring;
+  return {
+    code,
+    label: { board: board.name, meter: meterAddress(household), owner, storageBytes, blocks, leastVersion },
+  };
 }
 
 const isRoomy = (board: BoardModel): boolean => board.storageBytes >= 256 * 1024;

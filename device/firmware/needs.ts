@@ -14,6 +14,11 @@ const GRANT_BYTES = 1700;
 const METER_BLOCKS = 6500;
 const BLOCK_BYTES = 14;
 
+/** Calls within calls that take more of the interpreter's stack than a meter does. A test on Espruino holds it to that. */
+export const STACK_CALLS = 34;
+/** True if the stack has that room. Otherwise the interpreter breaks it off. */
+export const stackProbe = (calls: number): string => `(function f(n){return n?f(n-1):true})(${calls})`;
+
 export interface Needs {
   /** The program, the state and a full outbox. */
   storageBytes: number;

@@ -30,5 +30,6 @@ export interface FlashOptions {
   port: string;
   baud: string;
   file: string;
+  records?: string;
   replaceMeter?: boolean;
 }

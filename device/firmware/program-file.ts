@@ -7,7 +7,8 @@ import { InputError } from "../../shared/util/errors.js";
 import { fileProblem, withoutTextEncoding } from "../node/saved-file.js";
 
 const MARK = "// hushmeter firmware ";
-const FILE_VERSION = 1;
+/** A program of version 1 has no pad guard, and its label no `leastVersion`. */
+const FILE_VERSION = 2;
 const MAX_FILE_BYTES = 2 ** 20;
 const REMEDY = "Write it again with `hushmeter firmware build --bundle FILE --board NAME`.";
 
@@ -20,6 +21,8 @@ const labelSchema = z.object({
   /** What it needs of the board. */
   storageBytes: z.int(),
   blocks: z.int().nullable(),
+  /** Of Espruino. */
+  leastVersion: z.string().optional(),
 });
 
 export type Label = z.output<typeof labelSchema>;
@@ -29,28 +32,34 @@ export interface MeterProgram {
   code: string;
 }
 
-const checksum = ({ label, code }: MeterProgram): string =>
-  toHex(digest(JSON.stringify(labelSchema.parse(label)), code).subarray(0, 8));
+export interface SavedProgram extends MeterProgram {
+  version: number;
+}
+
+const checksum = ({ label, code, version }: SavedProgram): string =>
+  toHex(digest(JSON.stringify(labelSchema.parse(label)) + (version === 1 ? "" : version), code).subarray(0, 8));
 
 export function formatProgram(program: MeterProgram): string {
-  const head = { version: FILE_VERSION, ...program.label, checksum: checksum(program) };
+  const version = FILE_VERSION;
+  const head = { version, ...program.label, checksum: checksum({ ...program, version }) };
   return `${MARK}${JSON.stringify(head)}\n${program.code}\n`;
 }
 
-export function readProgram(file: string): MeterProgram {
+export function readProgram(file: string): SavedProgram {
   const [first = "", ...rest] = readSavedText(file, MAX_FILE_BYTES)
     .split(/[\r\n]+/)
     .map((line) => line.trim())
     .filter(Boolean);
   if (!first.startsWith(MARK)) throw new InputError(`${file} is not a meter's firmware. ${REMEDY}`);
   const head = parseHead(first.slice(MARK.length));
-  if (typeof head.version === "number" && head.version !== FILE_VERSION)
+  const version = head.version === 1 ? 1 : FILE_VERSION;
+  if (typeof head.version === "number" && head.version !== version)
     throw new InputError(`${file} has version ${head.version}, not ${FILE_VERSION}. Use the release that built it.`);
   const label = labelSchema.safeParse(head).data;
   const code = rest.join("\n");
-  if (!label || head.checksum !== checksum({ label, code }))
+  if (!label || head.checksum !== checksum({ label, code, version }))
     throw new InputError(`${file} was changed or cut short after it was built. ${REMEDY}`);
-  return { label, code };
+  return { label, code, version };
 }
 
 function parseHead(text: string): Record<string, unknown> {

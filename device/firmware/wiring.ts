@@ -11,7 +11,7 @@ import type { PulsePins } from "../espruino/pulse-port.js";
 import type { Uart } from "../espruino/uart.js";
 import { baudRate, wholeNumber } from "../../shared/node/flags.js";
 import { readerSettings } from "../node/reader-settings.js";
-import type { BoardModel } from "./boards.js";
+import { fastestBaud, type BoardModel } from "./boards.js";
 import type { Code, Entry } from "./compile.js";
 import type { BuildOptions } from "./options.js";
 import { readSavedText } from "./program-file.js";
@@ -25,6 +25,9 @@ export class Wiring {
   /** Each UART, pin and path in use, with the flag that took it. */
   private readonly taken = new Map<string, string>();
 
+  /** Of Espruino, for what has been wired so far. */
+  leastVersion: string | undefined;
+
   constructor(
     private readonly entry: Entry,
     private readonly board: BoardModel,
@@ -33,9 +36,13 @@ export class Wiring {
     this.taken.set(board.console, "the console");
   }
 
+  get countsPulses(): boolean {
+    return this.options.s0Import !== undefined || this.options.s0Export !== undefined;
+  }
+
   port(): Code {
     const { entry, options } = this;
-    if (options.s0Import !== undefined || options.s0Export !== undefined) return this.pulsePort();
+    if (this.countsPulses) return this.pulsePort();
     if (options.pulsesPerKwh !== undefined) throw new InputError("--pulses-per-kwh needs --s0-import or --s0-export.");
     const isSml = options.protocol === "sml";
     const baud = baudRate("--baud", options.baud ?? (isSml ? "9600" : "115200"));
@@ -123,6 +130,17 @@ export class Wiring {
           `its usual ones: ${board.meterPort}.`,
       );
     }
+    if (rate > fastestBaud(board)) {
+      const remedy =
+        flag === "--port"
+          ? "Give --baud 9600 if the meter speaks at that rate (DSMR 2 and 3, SML); for a faster one use an ESP32."
+          : "Give --uplink-baud 9600, and set the bridge's port to the same.";
+      throw new InputError(
+        `${board.name} cannot receive at ${rate} baud: its UART holds ${board.uart.bufferBytes} bytes, and is read ` +
+          `only while no code runs. ${remedy}`,
+      );
+    }
+    this.leastVersion = board.uart.leastVersion;
     const options = { rx: this.pin(flag, rx), tx: this.pin(flag, tx) };
     return { device: this.take(flag, device), baudRate: rate, options };
   }

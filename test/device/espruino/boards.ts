@@ -1,7 +1,7 @@
 // Runs built firmware on Duktape, or on the Espruino for Linux that ESPRUINO names, behind one interface.
 import { execFile, spawn } from "node:child_process";
 import { EventEmitter, once } from "node:events";
-import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { closeSync, existsSync, mkdtempSync, openSync, readFileSync, readSync, rmSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
@@ -9,6 +9,7 @@ import { StringDecoder } from "node:string_decoder";
 import { setTimeout as sleep } from "node:timers/promises";
 import { onTestFinished, test } from "vitest";
 import { FIRST_START_FILE } from "../../../device/espruino/main.js";
+import { findBoard } from "../../../device/firmware/boards.js";
 import { Entry } from "../../../device/firmware/compile.js";
 import { readProgram } from "../../../device/firmware/program-file.js";
 import { writeMeterBundle } from "../../../shared/market/bundles.js";
@@ -153,7 +154,7 @@ async function stop(child) {
   if (child.kill("SIGKILL")) await once(child, "exit");
 }
 
-/** An ESP32 as far as the firmware can tell. Its time moves only in `pass`. */
+/** The board that `model` names, as far as the firmware can tell. Its time moves only in `pass`. */
 export class DuktapeBoard extends Board {
   model = "ESP32";
   ports = { meter: "Serial2", uplink: "Serial3" };
@@ -164,7 +165,7 @@ export class DuktapeBoard extends Board {
 
   static async open() {
     const board = new DuktapeBoard();
-    for (const device of ["Serial2", "Serial3"]) board.on(device, (bytes) => board.emit("uplink", bytes));
+    for (const device of ["Serial1", "Serial2", "Serial3"]) board.on(device, (bytes) => board.emit("uplink", bytes));
     board.on("dial", (json) => board.dial(JSON.parse(json)));
     board.on("socket", (bytes) => board.socket.write(bytes));
     board.on("hang-up", () => board.socket.destroy());
@@ -177,6 +178,19 @@ export class DuktapeBoard extends Board {
     this.model = "LINUX";
     this.ports = { meter: join(this.folder, "meter"), uplink: join(this.folder, "uplink") };
     this.devices = { meter: "Serial1", uplink: "Serial2" };
+  }
+
+  becomePico2() {
+    this.model = "RP2350_PICO2";
+    this.devices = this.ports = { meter: "Serial2", uplink: "Serial1" };
+  }
+
+  /** Loses all of Storage, and is flashed again from a computer that knows nothing of the first time. */
+  async wipeAndFlash(file) {
+    await stop(this.interpreter);
+    this.interpreter = undefined;
+    this.files = { [FIRST_START_FILE]: `${readProgram(file).label.owner} 2000` };
+    await this.powerCycle();
   }
 
   /** Keeps Storage, as flashing does. */
@@ -193,7 +207,8 @@ export class DuktapeBoard extends Board {
     }
     this.socket?.removeAllListeners("close").destroy();
     writeFileSync(join(this.folder, "espruino.js"), await emulation());
-    writeFileSync(join(this.folder, "storage.js"), `emulateEspruino(${JSON.stringify(this.files)})`);
+    const world = JSON.stringify([this.files, findBoard(this.model)]);
+    writeFileSync(join(this.folder, "storage.js"), `emulateEspruino.apply(null,${world})`);
     this.startInterpreter("duk", ["-i", "espruino.js", "storage.js", this.file]);
     await this.pass();
   }
@@ -238,6 +253,8 @@ export class EspruinoBoard extends Board {
   losesInput = true;
   patienceMs = 1_500_000;
   lines = {};
+  records = join(this.folder, "records");
+  flashFile = join(this.folder, "espruino.flash");
 
   static async open() {
     const board = new EspruinoBoard();
@@ -260,7 +277,8 @@ export class EspruinoBoard extends Board {
     const relay = (bytes) => cable.stdin.write(bytes);
     cable.stdout.on("data", (bytes) => this.interpreter.stdin.write(garble(bytes)));
     this.interpreter.stdout.on("data", relay);
-    const result = await hushmeter("firmware", "flash", "--port", this.consolePort, "--file", file, ...flags);
+    const places = ["--port", this.consolePort, "--file", file, "--records", this.records];
+    const result = await hushmeter("firmware", "flash", ...places, ...flags);
     this.interpreter.stdout.off("data", relay);
     await stop(cable);
     return result;
@@ -271,8 +289,15 @@ export class EspruinoBoard extends Board {
     if (status !== 0) throw new Error(stderr + this.log);
   }
 
-  async powerCycle() {
+  /** Loses all of Storage, and is flashed again from a computer that knows nothing of the first time. */
+  async wipeAndFlash(file) {
+    await this.powerCycle(() => [this.flashFile, this.records].forEach((path) => rmSync(path, { recursive: true })));
+    await this.install(file);
+  }
+
+  async powerCycle(whileOff = () => {}) {
     if (this.interpreter) await stop(this.interpreter);
+    whileOff();
     this.startInterpreter(ESPRUINO, []);
     await this.evaluate("1");
     await this.pass();
@@ -284,6 +309,17 @@ export class EspruinoBoard extends Board {
 
   pass(durationMs = 250) {
     return sleep(durationMs);
+  }
+
+  /** The most that the interpreter's stack has held: all beyond it is still zero. */
+  peakStackBytes() {
+    const proc = `/proc/${this.interpreter.pid}`;
+    const [, low, high] = /^(\w+)-(\w+) .*\[stack\]$/m.exec(readFileSync(`${proc}/maps`, "utf8"));
+    const stack = Buffer.alloc(parseInt(high, 16) - parseInt(low, 16));
+    const memory = openSync(`${proc}/mem`, "r");
+    readSync(memory, stack, 0, stack.length, BigInt(`0x${low}`));
+    closeSync(memory);
+    return stack.length - stack.findIndex(Boolean);
   }
 
   /** The interpreter's own processor time so far. */

@@ -3,6 +3,12 @@ import { writeP1 } from "../../../hil-sim/rig/telegrams/p1.js";
 import { createSerialLink } from "../../../shared/links/serial/link.js";
 import { CONFIG, Counterparts, FIRST, SLOT_MS } from "../meter/rig.js";
 
+/** As `enrol` writes it. Without a broker, and with `--time telegram`, a bundle is taken for the rig's. */
+export const ENROLLED = {
+  ...CONFIG,
+  broker: { url: "mqtt://127.0.0.1:1883", username: "meter-7", password: "unused" },
+};
+
 export function attachUplink(board, onFrame, onConnected = () => {}) {
   const link = createSerialLink((bytes) => board.write("uplink", bytes));
   link.listen({ frame: onFrame, connected: onConnected });

@@ -5,7 +5,7 @@ import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { parseFrame } from "../../../shared/frames/envelope.js";
 import { amountsOf, clearBills, finish, smallMarket, startMarket } from "../../support/markets.js";
 import { testOnBoards, testOnDuktape, testOnEspruino } from "./boards.js";
-import { attachUplink } from "./counterparts.js";
+import { attachUplink, ENROLLED } from "./counterparts.js";
 
 /** A market of production roles in which the first household's meter is the firmware on this board. */
 async function marketWith(board, data, settings) {
@@ -29,12 +29,18 @@ async function marketWith(board, data, settings) {
     compare: terms.compare,
     secretKey: household.secretKeys.meter,
     authorityKey: keys.authority.seal,
+    broker: ENROLLED.broker,
   };
   await board.install((await board.build(bundle, "--time", "telegram")).file);
   send = attachUplink(board, (bytes) => line.send(parseFrame(nodePrimitives, bytes).header.to, bytes));
   const sendGrant = () => send(toMeter[0]);
   sendGrant();
   await board.until(({ counters }) => counters["grant-stored"], sendGrant);
+  // A new meter counts from the authority's first answer, so the market's clock must not move before that.
+  await board.until(async () => {
+    await simulation.settle();
+    return toMeter.some((bytes) => parseFrame(nodePrimitives, bytes).header.kind === "time");
+  });
 
   // The market's clock is virtual and the board's is not, so the market waits for the board after each telegram.
   const settle = simulation.settle.bind(simulation);

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { createPacketSplitter, packet, PUBLISH } from "../../../device/espruino/mqtt-packets.js";
 import { startBroker } from "../../../gateway/broker/broker.js";
 import { MqttConnection } from "../../../shared/links/mqtt.js";
-import { CONFIG, Counterparts, FIRST, MARKET } from "../meter/rig.js";
+import { CONFIG, Counterparts, FIRST, MARKET, SLOT_MS } from "../meter/rig.js";
 import { testOnBoards, testOnDuktape } from "./boards.js";
 import { delivered, grant, telegram } from "./counterparts.js";
 
@@ -24,7 +24,11 @@ async function brokerWithCounterparts() {
     await broker.close();
   });
   const links = {};
-  const others = new Counterparts((from, frame) => links[from].send("meter-7", frame), Date.now);
+  const others = new Counterparts(
+    (from, frame) => links[from].send("meter-7", frame),
+    () => (FIRST + others.slots) * SLOT_MS,
+  );
+  others.slots = 0;
   for (const address of ["authority", "supplier-1", "home-7"]) {
     links[address] = connection.link(address);
     links[address].listen({ frame: (bytes) => others.take(bytes), connected() {} });
@@ -40,7 +44,9 @@ testOnBoards("readings go through a broker, also after it restarts or relays too
   await board.until(() => subscriptions() > 0);
   others.send("authority", new Uint8Array(5000));
   await grant(board, others, FIRST, { derived: false });
+  await board.until(() => others.sent("time-request").length);
   await board.play(telegram(0, 0, 0));
+  others.slots = 2;
   await board.play(telegram(1, 120, 5));
   await delivered(board, others, 1);
 
@@ -65,6 +71,18 @@ testOnDuktape("the board joins its Wi-Fi, and counts a refused login and tries a
   );
   await board.until(({ counters }) => counters["broker-refused"] >= 2);
   expect(await board.evaluate("host.calls")).toContainEqual(["Wifi.connect", "Attic", { password: 'open "sesame"' }]);
+});
+
+testOnDuktape("the broker is dialled although joining the Wi-Fi never calls back", async (board) => {
+  const { broker, subscriptions } = await brokerWithCounterparts();
+  const bundle = { ...CONFIG, broker: { url: broker.url, ...LOGIN } };
+  await board.install((await board.build(bundle, "--broker", "--wifi", "Attic")).file);
+  await board.evaluate("wifi.callsBack=false");
+  await board.until(() => subscriptions() > 0);
+  await broker.restart();
+  await board.until(() => subscriptions() > 1);
+  const joins = (await board.evaluate("host.calls")).filter(([name]) => name === "Wifi.connect");
+  expect(joins).toHaveLength(1);
 });
 
 test("packets are found in a stream however it is cut, and long ones are passed over", () => {

@@ -73,6 +73,15 @@ test("a flipped bit is an error, never the file before", () => {
   expect(read()).toBe("2");
 });
 
+test("a stale copy that comes to light is an error, never the file", () => {
+  const { chip, files, read } = flash();
+  files.write("meter", Uint8Array.of(1));
+  const stale = chip.stored.get("hm.0meter");
+  for (const value of [2, 3, 4]) files.write("meter", Uint8Array.of(value));
+  chip.stored.set("hm.0meter", stale);
+  expect(read).toThrow("State file meter is damaged");
+});
+
 test("a newer format is refused", () => {
   const { chip, read } = flash();
   const checked = Uint8Array.of(2, 0, 5);

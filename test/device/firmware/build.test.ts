@@ -30,10 +30,19 @@ test("a meter is one private file with only its own modules, and its size is tol
   const { code, label } = readProgram(file);
   expect(printed).toContain(`program  ${code.length.toLocaleString("en-US")} bytes`);
   expect(printed).toContain("of 917,504 bytes");
-  expect(label).toMatchObject({ board: "ESP32", meter: "meter-7" });
+  expect(label).toMatchObject({ board: "ESP32", meter: "meter-7", leastVersion: "2v29.267" });
   expect(code.length).toBeLessThan(64_000);
   expect(statSync(file).mode & 0o077).toBe(0);
-  for (const absent of ["MQTT", "setWatch", "fhipe/", "DataView", "Symbol", btoa(BROKER.password), BROKER.password])
+  for (const absent of [
+    "MQTT",
+    "setWatch",
+    "fhipe/",
+    "DataView",
+    "Symbol",
+    "Reflect",
+    btoa(BROKER.password),
+    BROKER.password,
+  ])
     expect(code).not.toContain(absent);
 
   // As editors and shells save it, it is the same program; changed, it is refused.
@@ -44,12 +53,13 @@ test("a meter is one private file with only its own modules, and its size is tol
     text.trim(),
   ]) {
     writeFileSync(file, saved);
-    expect(readProgram(file)).toEqual({ code, label });
+    expect(readProgram(file)).toEqual({ code, label, version: 2 });
   }
   for (const [changed, message] of [
     [text.slice(0, -200), "changed or cut short"],
     [text.replace("ESP32", "LINUX"), "changed or cut short"],
-    [text.replace('"version":1', '"version":2'), "has version 2"],
+    [text.replace('"version":2', '"version":1'), "changed or cut short"],
+    [text.replace('"version":2', '"version":3'), "has version 3"],
     ["print(1)", "not a meter's firmware"],
   ]) {
     writeFileSync(file, changed);
@@ -58,7 +68,7 @@ test("a meter is one private file with only its own modules, and its size is tol
 });
 
 test("a board without SHA-256 gets ours", async () => {
-  const { file, done } = building("--board rp2350-pico2 --json");
+  const { file, done } = building("--board rp2350-pico2 --baud 9600 --uplink-baud 9600 --json");
   expect(JSON.parse(await done)).toMatchObject({ board: "RP2350_PICO2", boardBlocks: 16_000 });
   expect(readProgram(file).code).toContain("DataView");
   expect(readProgram(file).code).not.toContain('"crypto"');
@@ -81,7 +91,9 @@ test.each([
   ["--board esp32 --broker", "plain MQTT only"],
   ["--board esp32 --broker", "names no broker", { broker: undefined }],
   ["--board esp32 --wifi Attic", "Add --broker"],
-  ["--board rp2350_pico2 --broker", "has no network"],
+  ["--board rp2350_pico2 --baud 9600 --broker", "has no network"],
+  ["--board rp2350_pico2", /cannot receive at 115200 baud.*use an ESP32/],
+  ["--board rp2350_pico2 --protocol sml", /cannot receive at 115200 baud.*--uplink-baud 9600/],
   ["--json", "Give --bundle FILE and --board NAME"],
 ])("%s is refused, and nothing is written: %s", async (flags, message, bundle = {}) => {
   const { file, done } = building(flags, bundle);
