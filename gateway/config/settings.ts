@@ -4,6 +4,7 @@ import { brokerSchema } from "../../shared/market/bundles.js";
 import { marketSettingsSchema } from "../../shared/market/settings.js";
 import { MAX_NAME_LENGTH } from "../../shared/tables/column.js";
 import { monitoringSettingsSchema } from "./monitoring-settings.js";
+import { formulaSchema } from "./prices/download.js";
 import { checkFixed, daySchema, fixedSchema } from "./prices/fixed.js";
 import { rateSchema } from "./rates.js";
 
@@ -29,16 +30,24 @@ const addressSchema = z.string("expected host:port").transform((text, context) =
   return z.NEVER;
 });
 
+const tableShape = {
+  timeZone: marketSettingsSchema.shape.timeZone.unwrap().optional(),
+  dateOrder: z.enum(["dmy", "mdy"]).optional(),
+  decimalMark: z.enum(["point", "comma"]).optional(),
+  encoding: z.string().optional(),
+};
+
 const pricesSchema = z
   .strictObject({
     fixed: fixedSchema.optional(),
-    csv: z
+    csv: z.strictObject({ file: fileSchema, ...tableShape }).optional(),
+    download: z
       .strictObject({
-        file: fileSchema,
-        timeZone: marketSettingsSchema.shape.timeZone.unwrap().optional(),
-        dateOrder: z.enum(["dmy", "mdy"]).optional(),
-        decimalMark: z.enum(["point", "comma"]).optional(),
-        encoding: z.string().optional(),
+        path: fileSchema,
+        retail: formulaSchema,
+        feedIn: formulaSchema,
+        trading: formulaSchema.optional(),
+        ...tableShape,
       })
       .optional(),
     feed: z
@@ -53,8 +62,8 @@ const pricesSchema = z
     confirmedDays: z.array(daySchema).default([]),
   })
   .refine(
-    ({ fixed, csv, feed }) => [fixed, csv, feed].filter(Boolean).length === 1,
-    "give exactly one of fixed, csv and feed",
+    ({ fixed, csv, download, feed }) => [fixed, csv, download, feed].filter(Boolean).length === 1,
+    "give exactly one of fixed, csv, download and feed",
   );
 
 export const brokerUrlSchema = brokerSchema.shape.url.refine(

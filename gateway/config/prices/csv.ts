@@ -25,8 +25,10 @@ const SETTING_OF_FLAG: Record<string, string> = {
   "--encoding": "encoding",
 };
 
-export const inSettingsWords = (message: string): string =>
-  message.replace(/--[a-z-]+/g, (flag) => (flag in SETTING_OF_FLAG ? `prices.csv.${SETTING_OF_FLAG[flag]}:` : flag));
+export const inSettingsWords = (message: string, source = "csv"): string =>
+  message
+    .replaceAll("\n", " ")
+    .replace(/--[a-z-]+/g, (flag) => (flag in SETTING_OF_FLAG ? `prices.${source}.${SETTING_OF_FLAG[flag]}:` : flag));
 
 export function csvPrices(csv: TableOptions & { file: string }, slotMinutes: number, report: PriceReport): PriceSource {
   let prices = new Map<number, Prices>();

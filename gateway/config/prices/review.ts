@@ -1,12 +1,31 @@
+import { readPrices } from "../../../shared/tables/prices.js";
 import { InputError } from "../../../shared/util/errors.js";
 import type { Folder } from "../folder.js";
 import type { Settings } from "../settings.js";
 import { inSettingsWords, readSlotPrices } from "./csv.js";
+import { type DownloadSettings, downloadsAt, readSpot } from "./download.js";
 import { allFixedPrices } from "./fixed.js";
 import { questionAbout, whyUnusual } from "./unusual.js";
 
+const warningsIn = ({ notes }: { notes: string[] }): string[] =>
+  notes.filter((note) => note.includes("WARNING: ")).map((note) => note.replace("WARNING: ", ""));
+
+function reviewDownloads(settings: DownloadSettings): string[] {
+  const files = downloadsAt(settings.path);
+  if (files.length === 0) return [`${settings.path}: this folder has no download of prices yet.`];
+  return files.flatMap((file) => {
+    try {
+      return warningsIn(readSpot(file, settings));
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      return inSettingsWords(error.message, "download");
+    }
+  });
+}
+
 /** Warnings about the prices that can be seen before the gateway runs. Fixed ones that it would hold are refused. */
 export function reviewPrices(folder: Folder, { prices, market }: Settings): string[] {
+  if (prices?.download) return reviewDownloads({ ...prices.download, path: folder.at(prices.download.path) });
   if (prices?.csv) {
     const file = folder.at(prices.csv.file);
     const rules = { ...prices, ...market };
@@ -14,7 +33,10 @@ export function reviewPrices(folder: Folder, { prices, market }: Settings): stri
       const rows = [...readSlotPrices(file, market.slotMinutes, prices.csv)];
       const questions = rows.flatMap(([slot, row]) => questionAbout(slot, row, rules) ?? []);
       const more = questions.length > 1 ? ` The file has ${questions.length} such rows.` : "";
-      return questions.slice(0, 1).map((question) => `${file}: ${question}${more}`);
+      return [
+        ...questions.slice(0, 1).map((question) => `${file}: ${question}${more}`),
+        ...warningsIn(readPrices(file, prices.csv)),
+      ];
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       return [inSettingsWords(error.message)];
