@@ -1,3 +1,4 @@
+import { ruleFor } from "../../shared/billing/rules/select.js";
 import { say } from "../../shared/node/print.js";
 import { plural } from "../../shared/util/text.js";
 import { ALL_RULES, estimate, ESTIMATE_NOTE, type RuleEstimate } from "../estimate/estimate.js";
@@ -41,7 +42,9 @@ export function runEstimate(flags: EstimateFlags): void {
   const rules = compares ? ALL_RULES.map((terms) => (isSameRule(terms, asked) ? asked : terms)) : [asked];
   const onSlot = progress("slot", QUIET_MS);
   const estimates = estimate(table, rules, minCrowd, (done) => onSlot(done, slots));
-  const lead = estimates.rules.reduce((best, rule) => (isBetter(rule, best) ? rule : best));
+  // A split by heads charges part of a deviation to nobody, so its saving is not all real.
+  const sound = estimates.rules.filter(({ terms }) => !compares || !ruleFor(terms).usesSides);
+  const lead = sound.reduce((best, rule) => (isBetter(rule, best) ? rule : best));
   const json = estimateJson(estimates, asked);
   if (flags.out !== undefined)
     say(`Wrote ${writeEstimate(flags.out, { table, estimates, lead, notes }, json).join(", ")} to ${flags.out}`);

@@ -9,7 +9,7 @@ import { naturalOrder } from "../../shared/util/text.js";
 import { type Community, communityOf } from "../core/savings.js";
 import type { MarketTable } from "../input/market-table.js";
 import { type Entry, Ledger, Rates } from "./ledger.js";
-import { ClearSlot } from "./slots.js";
+import { ClearSlot, sumOf } from "./slots.js";
 
 export const ESTIMATE_NOTE = "Worked out in the clear, with no protocol.";
 
@@ -62,9 +62,9 @@ export function estimate(
   };
   for (let index = 0; index < slots; index++) {
     slot.next();
+    bySlot.importWh[index] = sumOf(slot.importWh);
+    bySlot.exportWh[index] = sumOf(slot.exportWh);
     for (let home = 0; home < homes; home++) {
-      bySlot.importWh[index]! += slot.importWh[home]!;
-      bySlot.exportWh[index]! += slot.exportWh[home]!;
       byHousehold.importWh[home]! += slot.importWh[home]!;
       byHousehold.exportWh[home]! += slot.exportWh[home]!;
       byHousehold.missingSlots[home]! += 1 - slot.present[home]!;
@@ -119,7 +119,7 @@ class Book {
     this.remainders.unallocated += unallocated;
 
     // Two for each zone: its absent homes, then its present ones.
-    const known = Array.from<ZoneTerms | undefined>({ length: 2 * slot.zoneNames.length });
+    const known = Array<ZoneTerms | undefined>(2 * slot.zoneNames.length);
     const zoneTerms = (zone: number, present: boolean): ZoneTerms => {
       const tariff = tariffOf(figures, slot.zoneNames[zone]!, terms, present || !withBids);
       return {

@@ -27,4 +27,7 @@ export function nameRule({ matching, split, billed }: RuleTerms): RuleName {
   return { name, flags: `--split ${split}`, meaning: `Homes bid ahead. When the market strays from its bids, ${who}.` };
 }
 
+export const BY_HEADS_CAVEAT =
+  "The two splits by heads can charge part of a deviation to nobody. Somebody must still pay for it, so their savings can be too high.";
+
 export const isSameRule = (a: RuleTerms, b: RuleTerms): boolean => nameRule(a).name === nameRule(b).name;

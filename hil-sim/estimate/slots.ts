@@ -25,6 +25,12 @@ interface Strays {
   deviationWh: number;
 }
 
+export function sumOf(values: Int32Array): number {
+  let sum = 0;
+  for (let at = 0; at < values.length; at++) sum += values[at]!;
+  return sum;
+}
+
 /** Steps through a table's slots, in order. Its arrays are by household, and are written anew for each slot. */
 export class ClearSlot {
   readonly zoneNames: string[];
@@ -33,9 +39,10 @@ export class ClearSlot {
   readonly exportWh: Int32Array;
   /** A home without a reading places no bid, and its meter counts nothing. */
   readonly present: Uint8Array;
-  /** The largest import or export. */
-  largestWh = 0;
   private index = -1;
+  private readonly slotsPerDay: number;
+  /** Today and yesterday: for each slot, every household's import and export. */
+  private readonly days: [Int32Array, Int32Array];
   private readonly forecastsWh: Int32Array;
   private readonly latest: { importWh: number; exportWh: number }[];
   private homes: number[] = [];
@@ -50,6 +57,10 @@ export class ClearSlot {
   ) {
     const { households } = table;
     const positions = new Map([...new Set(households.map(({ zone }) => zone))].map((zone, at) => [zone, at]));
+    this.slotsPerDay = (24 * 60) / table.slotMinutes;
+    const day = (): Int32Array =>
+      new Int32Array(2 * households.length * Math.min(this.slotsPerDay, table.prices.length)).fill(MISSING);
+    this.days = [day(), day()];
     this.zoneNames = [...positions.keys()];
     this.zoneOf = Int32Array.from(households, ({ zone }) => positions.get(zone)!);
     this.importWh = new Int32Array(households.length);
@@ -61,34 +72,45 @@ export class ClearSlot {
   }
 
   next(): void {
-    const index = ++this.index;
-    const dayBefore = index - (24 * 60) / this.table.slotMinutes;
+    const { slotsPerDay } = this;
+    const homeCount = this.present.length;
+    if (++this.index % slotsPerDay === 0) this.turnDay();
+    const [today, yesterday] = this.days;
     const earlier = { importWh: 0, exportWh: 0 };
-    const { households } = this.table;
     this.biddings.clear();
     this.homes = [];
     this.presentByZone = this.zoneNames.map(() => 0);
-    this.largestWh = 0;
-    for (let home = 0; home < households.length; home++) {
-      const { import: imports, export: exports } = households[home]!.slots;
-      const isThere = imports[index] !== MISSING;
-      this.present[home] = Number(isThere);
-      this.importWh[home] = isThere ? imports[index]! : 0;
-      this.exportWh[home] = isThere ? exports[index]! : 0;
+    for (let home = 0, at = 2 * homeCount * (this.index % slotsPerDay); home < homeCount; home++, at += 2) {
+      const isThere = today[at] !== MISSING;
+      this.present[home] = isThere ? 1 : 0;
+      this.importWh[home] = isThere ? today[at]! : 0;
+      this.exportWh[home] = isThere ? today[at + 1]! : 0;
       if (!isThere) continue;
       this.homes.push(home);
       this.presentByZone[this.zoneOf[home]!]!++;
-      this.largestWh = Math.max(this.largestWh, imports[index]!, exports[index]!);
 
-      const hasEarlier = dayBefore >= 0 && imports[dayBefore] !== MISSING;
+      const hasEarlier = yesterday[at] !== MISSING;
       if (hasEarlier) {
-        earlier.importWh = imports[dayBefore]!;
-        earlier.exportWh = exports[dayBefore]!;
+        earlier.importWh = yesterday[at]!;
+        earlier.exportWh = yesterday[at + 1]!;
       }
       const latest = this.latest[home]!;
       this.forecastsWh[home] = forecastWh(hasEarlier ? earlier : undefined, latest);
-      latest.importWh = imports[index]!;
-      latest.exportWh = exports[index]!;
+      latest.importWh = today[at]!;
+      latest.exportWh = today[at + 1]!;
+    }
+  }
+
+  /** Copies the next day's readings into the order in which they are used, which spares most waits for memory. */
+  private turnDay(): void {
+    const { households, prices } = this.table;
+    const [today] = this.days.reverse();
+    const end = Math.min(this.index + this.slotsPerDay, prices.length);
+    for (const [home, { slots }] of households.entries()) {
+      for (let slot = this.index, at = 2 * home; slot < end; slot++, at += 2 * households.length) {
+        today![at] = slots.import[slot]!;
+        today![at + 1] = slots.export[slot]!;
+      }
     }
   }
 
@@ -106,7 +128,7 @@ export class ClearSlot {
       totals: null,
     };
     if (terms.matching === "pro-rata") {
-      const total = (wh: Int32Array): bigint => BigInt(wh.reduce((sum, own) => sum + own, 0));
+      const total = (wh: Int32Array): bigint => BigInt(sumOf(wh));
       if (isMeterCrowd(members, members, this.minCrowd))
         figures.metered = { counted: IdSet.EMPTY, importWh: total(this.importWh), exportWh: total(this.exportWh) };
       return { figures, bidsWh };

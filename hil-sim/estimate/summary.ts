@@ -5,7 +5,7 @@ import type { RuleTerms } from "../../shared/billing/rule.js";
 import { writeCsv } from "../../shared/tables/write.js";
 import { textTable } from "../../shared/util/text.js";
 import { ESTIMATE_NOTE, type Estimates, type RuleEstimate } from "./estimate.js";
-import { isSameRule, nameRule } from "./rule-names.js";
+import { BY_HEADS_CAVEAT, isSameRule, nameRule } from "./rule-names.js";
 import { htmlReport, type ReportInput } from "./html/report.js";
 import { communityLines, shown } from "../report/community.js";
 
@@ -40,11 +40,12 @@ export function formatEstimate({ rules }: Estimates, lead: RuleEstimate, isWritt
       ? [
           "The rules, against plain retail and feed-in",
           textTable([["rule", "saving", "least", "greatest", "worse off", "shared kWh"], ...comparison], 1),
+          `  ${BY_HEADS_CAVEAT}`,
         ]
       : [],
     communityLines(lead.result, lead.terms).with(
       0,
-      `Under ${nameRule(lead.terms).flags}${rules.length > 1 ? ", which leaves the fewest worse off" : ""}`,
+      `Under ${nameRule(lead.terms).flags}${rules.length > 1 ? ", which of the first three leaves the fewest worse off" : ""}`,
     ),
     [
       "Those who save least (positive: the household is paid)",

@@ -16,6 +16,7 @@ import { MINUTE_MS } from "../../shared/tables/times.js";
 import type { Cell } from "../../shared/tables/write.js";
 import { InputError } from "../../shared/util/errors.js";
 import { isoTime } from "../../shared/util/iso-time.js";
+import { quote } from "../../shared/util/text.js";
 import { byHousehold, findFiles, foldNotes, readReadingsFile } from "./readings/files.js";
 import type { MeterRows, ReadingsOptions } from "./readings/meter-rows.js";
 import { commonStep, MISSING, onSlots, spanOf, trackOf } from "./readings/tracks.js";
@@ -62,6 +63,11 @@ export function convert(paths: string[], options: ConvertOptions): Converted {
   if (meters.some(({ zone, supplier }) => zone ?? supplier)) notes.push("Zones and suppliers are left out.");
 
   const households = byHousehold(meters, files, notes).map(([name, own]) => [name, bothWays(own)] as const);
+  for (const [name, [imports, exports]] of households) {
+    const [fewer, more] = [imports!.values.length, exports!.values.length].sort((a, b) => a - b);
+    if (fewer! > 0 && fewer !== more)
+      notes.push(`Household ${quote(name)} has intervals with only one direction. The other is given as 0.`);
+  }
   function* rows(): Generator<Cell[]> {
     for (const [name, directions] of households) {
       const [imports, exports] = directions.map(

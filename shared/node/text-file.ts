@@ -76,7 +76,7 @@ export function readBytes(file: string, advice: FileAdvice): Buffer {
 }
 
 function decode(file: string, bytes: Buffer, advice: FileAdvice, encoding: string | undefined): string {
-  const label = utf16Kind(bytes) ?? (isUtf8(bytes) ? "utf-8" : encoding);
+  const label = utf16Kind(bytes) ?? (isUtf8(bytes) ? "utf-8" : (encoding ?? declaredEncoding(bytes)));
   if (label === undefined) {
     if (bytes.includes(0)) throw new InputError(`${file}: this is not a text file. ${advice.notText}`);
     const text = bytes.toString();
@@ -94,6 +94,13 @@ function decode(file: string, bytes: Buffer, advice: FileAdvice, encoding: strin
     }
     throw new InputError(`${file}: this is not valid ${label} text. ${advice.notText}`);
   }
+}
+
+/** What an XML declaration names, if that is an older encoding. */
+function declaredEncoding(bytes: Buffer): string | undefined {
+  return /^<\?xml [^>]*encoding=["'](?!utf)([\w-]+)/i
+    .exec(bytes.toString("latin1", 0, 200))?.[1]
+    ?.replace(/^cp(932|949)$/i, (_, page) => (page === "932" ? "shift_jis" : "euc-kr"));
 }
 
 /** By the byte-order mark, or else by the zero byte that goes with each Latin letter and digit. */

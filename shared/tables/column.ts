@@ -54,14 +54,14 @@ export class Column {
 
   /** Every cell's value, or all that is wrong with them. Cells with the same problem share a line. */
   map<Value>(parse: (text: string, refuse: Refuse, index: number) => Value): Value[] {
-    const values: Value[] = [];
+    const values = Array<Value>(this.cells.length);
     const refused = new Map<string, number[]>();
     const refuse: Refuse = (problem) => {
       throw new RefusedCell(problem);
     };
     for (let index = 0, count = 0; index < this.cells.length && count < MAX_REFUSED_CELLS; index++) {
       try {
-        values.push(parse(this.cells[index]!, refuse, index));
+        values[index] = parse(this.cells[index]!, refuse, index);
       } catch (error) {
         if (!(error instanceof RefusedCell)) throw error;
         getOrCreate(refused, error.message, (): number[] => []).push(index);

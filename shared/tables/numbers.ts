@@ -27,12 +27,24 @@ const other = (mark: Mark): Mark => (mark === "." ? "," : ".");
 export function numberStyle(columns: (Column | undefined)[], delimiter: string, options: TableOptions): NumberStyle {
   if (options.decimalMark) return { decimalMark: options.decimalMark === "point" ? "." : ",", mixed: false, delimiter };
   const marks = new Set<Mark>();
-  for (const text of columns.flatMap((column) => [...new Set(column?.cells)])) {
-    const digits = text.length <= MAX_NUMBER_LENGTH && /[\d.,]+/.exec(text.normalize("NFKC"))?.[0];
-    const mark = digits && !TWO_WAYS.test(digits) && ownDecimalMark(digits);
-    if (mark) marks.add(mark);
+  for (const cells of columns.map((column) => column?.cells ?? [])) {
+    for (const text of cells) {
+      if (marks.size === 2 || text.length > MAX_NUMBER_LENGTH || !mayShowAnotherMark(text, marks)) continue;
+      const digits = /[\d.,]+/.exec(text.normalize("NFKC"))?.[0];
+      const mark = digits && !TWO_WAYS.test(digits) && ownDecimalMark(digits);
+      if (mark) marks.add(mark);
+    }
   }
   return { decimalMark: marks.size === 1 ? [...marks][0] : undefined, mixed: marks.size > 1, delimiter };
+}
+
+/** False for plain digits with at most one mark, of a kind already seen. */
+function mayShowAnotherMark(text: string, seen: Set<Mark>): boolean {
+  for (let at = 0, marks = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if ((code < 48 || code > 57) && (++marks > 1 || !seen.has(text[at] as Mark))) return true;
+  }
+  return false;
 }
 
 /** The last mark is the decimal one, unless it comes twice. */

@@ -73,24 +73,33 @@ export function readColumns(
 ): Column[] {
   const body = text.slice(header.offset);
   const lines = countLines(file, body, header.row);
-  const rows: number[] = [];
+  // At full length from the start, since growing would copy each list many times.
+  const rows = Array<number>(lines);
+  let count = 0;
   const wanted = header.matches.map(({ key, position, unit }) => {
     const maxDistinct = specs[key]?.maxDistinct ?? Infinity;
     const distinct = lines > Math.min(maxDistinct, ROWS_TO_SHARE_CELLS) ? new Map<string, string>() : undefined;
-    return { position, column: new Column(file, header.cells[position]!, unit, [], rows), distinct, maxDistinct };
+    return {
+      position,
+      column: new Column(file, header.cells[position]!, unit, Array<string>(lines), rows),
+      distinct,
+      maxDistinct,
+    };
   });
   forEachRow({ file, text: body }, header, spareCells, (cells, row) => {
-    rows.push(row);
+    rows[count] = row;
     for (const { position, column, distinct, maxDistinct } of wanted) {
       const cell = cells[position]!;
       const shared = distinct?.get(cell);
-      column.cells.push(shared ?? cell);
+      column.cells[count] = shared ?? cell;
       if (distinct && shared === undefined && distinct.set(cell, cell).size > maxDistinct) {
-        column.refuse(rows.length - 1, `is past the limit of ${maxDistinct} different values. Split the file.`);
+        column.refuse(count, `is past the limit of ${maxDistinct} different values. Split the file.`);
       }
     }
+    count++;
   });
-  if (rows.length === 0) throw new InputError(`${file}: no rows under the header in row ${header.row}. Add the data.`);
+  for (const list of [rows, ...wanted.map(({ column }) => column.cells)]) list.length = count;
+  if (count === 0) throw new InputError(`${file}: no rows under the header in row ${header.row}. Add the data.`);
   return wanted.map(({ column }) => column);
 }
 

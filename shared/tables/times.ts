@@ -90,32 +90,42 @@ export interface Clock {
 }
 
 interface KnownTime {
+  text: string;
   written: WrittenTime;
+  /** The one that followed it last, which is quicker to try than a search. */
+  next?: KnownTime;
   /** What it came to under the clock that read it last. */
-  clock?: string;
+  clock?: symbol;
   instants?: number[];
 }
 
 /** A community's files mostly hold the same times, and working one out takes far longer than looking it up. */
 const knownTimes = new Map<string, KnownTime>();
 
+function learn(text: string, refuse: Refuse): KnownTime {
+  const written =
+    parseWrittenTime(text) ??
+    refuse(
+      `${text === "" ? "is empty" : "is not a date and time"}. ` +
+        "Write it like 2025-06-21T14:30+02:00, or delete the row if it is not data.",
+    );
+  const known = { text, written, next: undefined, clock: undefined, instants: undefined };
+  knownTimes.set(text, known);
+  return known;
+}
+
 /** The instants that each cell can mean, and whether any of them needed the zone. */
 export function readInstants(column: Column, clock: Clock): { candidates: number[][]; local: boolean } {
   if (knownTimes.size > 2 * MAX_PERIOD_SLOTS) knownTimes.clear();
+  let last: KnownTime | undefined;
   const times = column.map((text, refuse) => {
-    let known = knownTimes.get(text);
-    if (known) return known;
-    const written =
-      parseWrittenTime(text) ??
-      refuse(
-        `${text === "" ? "is empty" : "is not a date and time"}. ` +
-          "Write it like 2025-06-21T14:30+02:00, or delete the row if it is not data.",
-      );
-    knownTimes.set(detached(text), (known = { written, clock: undefined, instants: undefined }));
-    return known;
+    if (last?.next?.text === text) return (last = last.next);
+    const known = knownTimes.get(text) ?? learn(detached(text), refuse);
+    if (last) last.next = known;
+    return (last = known);
   });
   const order = clock.order ?? inferDateOrder(column, times, clock);
-  const key = `${order} ${clock.zone?.name} ${clock.ends}`;
+  const key = Symbol.for(`${order} ${clock.zone?.name} ${clock.ends}`);
   const candidates = column.map((_, refuse, index) => {
     const known = times[index]!;
     if (known.clock !== key) known.instants = instantsOf(known.written, { ...clock, order }, refuse);

@@ -27,7 +27,7 @@ const formats = [0, 1, 2].map(
 
 export const decimal = (value: number, digits: 0 | 1 | 2): string => formats[digits]!.format(value).replace("-", "−");
 
-export const kwh = (wh: number): string => decimal(wh / 1000, wh < 100_000 ? 1 : 0);
+export const kwh = (wh: number): string => decimal(wh / 1000, wh > 0 && wh < 100_000 ? 1 : 0);
 
 export const percent = (part: number, whole: number): string =>
   whole > 0 ? `${decimal((100 * part) / whole, 0)}%` : "–";

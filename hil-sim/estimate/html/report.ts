@@ -1,9 +1,10 @@
 // The report for a community's members: one file that loads nothing and runs no script.
 import { DateTime } from "luxon";
+import { ruleFor } from "../../../shared/billing/rules/select.js";
 import { parseZone } from "../../../shared/tables/units/zones.js";
 import { plural } from "../../../shared/util/text.js";
 import { ESTIMATE_NOTE, type Estimates, type RuleEstimate } from "../estimate.js";
-import { nameRule } from "../rule-names.js";
+import { BY_HEADS_CAVEAT, nameRule } from "../rule-names.js";
 import type { MarketTable } from "../../input/market-table.js";
 import { shown } from "../../report/community.js";
 import { bar, columnChart, dayChart, type Line } from "./charts.js";
@@ -60,7 +61,7 @@ export function htmlReport(input: ReportInput): string {
 <p>${plural(market.households.length, "household")}, ${days}, under the rule <b>${nameRule(lead.terms).name}</b>. ${origin}</p></header>
 <main>${warnings.map((note) => markup`<p class="warning">${note}</p>`)}${figures(lead, profiles.total)}
 <div class="pair">${byMonth(profiles)}${typicalDay(profiles, market)}</div>
-${rules(input)}${losers(estimates)}${households(input)}
+${rules(input)}${losers(input)}${households(input)}
 ${notes.length > 0 && section("What this rests on", "What was read from the files, and what was assumed.", markup`<ul>${notes.map((note) => markup`<li>${note}</li>`)}</ul>`)}</main>
 <footer>Made by Hushmeter. Amounts are in the currency of the prices. This page shows each household's totals, so share it only with their consent.</footer>
 </body></html>
@@ -129,16 +130,17 @@ function rules({ estimates, lead }: ReportInput): Markup {
     return markup`<tr class="${rule === lead && "lead"}"><td><b>${name}</b><small class="wide">${meaning}</small></td>
 ${moneyCell(saving)}${moneyCell(leastSaving)}${moneyCell(greatestSaving, "wide")}<td class="wide">${percent(Number(sharedKwh), Number(importKwh))}</td><td class="${worseOff > 0 && "loss"}">${worseOff}</td></tr>`;
   });
+  const caveat = estimates.rules.some(({ terms }) => ruleFor(terms).usesSides) && markup`<p>${BY_HEADS_CAVEAT}</p>`;
   const about =
     "A saving is what a household gains against buying at retail and selling at feed-in, with no community.";
-  return section(
-    rows.length > 1 ? "The rules compared" : "The rule",
-    about,
+  return section(rows.length > 1 ? "The rules compared" : "The rule", about, [
     table(["Rule", "Saving in all", "Least", "~Greatest", "~Self-sufficiency", "Worse off"], rows),
-  );
+    caveat,
+  ]);
 }
 
-function losers({ rules: all }: Estimates): Markup {
+function losers({ estimates, lead }: ReportInput): Markup {
+  const all = estimates.rules.filter((rule) => rule === lead || rule.result.community.worseOff > 0);
   const savings = all.map(({ result }) => new Map(result.bills.map((bill) => [bill.household, bill.saving])));
   const losing = [...new Set(savings.flatMap((own) => [...own.keys()]))]
     .map((name) => ({ name, worst: Math.min(...savings.map((own) => Number(own.get(name) ?? 0))) }))
@@ -148,13 +150,14 @@ function losers({ rules: all }: Estimates): Markup {
   if (losing.length === 0)
     return section(
       title,
-      `Nobody pays more than plain retail under ${all.length > 1 ? "any of these rules" : "this rule"}.`,
+      `Nobody pays more than plain retail under ${estimates.rules.length > 1 ? "any of these rules" : "this rule"}.`,
       false,
     );
   const rows = losing.map(
     ({ name }) => markup`<tr><td>${name}</td>${savings.map((own) => moneyCell(own.get(name) ?? null))}</tr>`,
   );
-  const about = "The saving of each household that would pay more than plain retail under some rule.";
+  const about =
+    "The saving of each household that would pay more than plain retail under some rule. Under a rule that is not shown, nobody does.";
   return section(title, about, longTable(["Household", ...all.map(({ terms }) => nameRule(terms).name)], rows));
 }
 
@@ -170,7 +173,7 @@ function households({ table: market, estimates: { byHousehold }, lead }: ReportI
       return markup`<tr><td>${household}${gaps}</td>${moneyCell(saving)}<td class="bars">${bar(Number(saving), Number(community.leastSaving), Number(community.greatestSaving))}</td>
 <td class="wide">${kwh(importWh)}</td><td class="wide">${kwh(byHousehold.exportWh[home]!)}</td><td>${percent(lead.boughtMwh.byHousehold[home]! / 1000, importWh)}</td></tr>`;
     });
-  const names = ["Household", "Saving", "", "~Imported kWh", "~Exported kWh", "From neighbours"];
+  const names = ["Household", "Saving", "", "~Imported kWh", "~Exported kWh", "Import shared"];
   return section(
     "Saving by household",
     "Solar power used in the house itself never passes the meter, and is not counted.",

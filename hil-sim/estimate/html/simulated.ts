@@ -16,7 +16,16 @@ export function writeSimulatedReport(
 ): string {
   const first = Date.parse(period.period.start) / (data.slotMinutes * 60_000) - data.firstSlot;
   const part = <Item>(items: Item[]): Item[] => items.slice(Math.max(first, 0), first + period.period.slots);
-  const households = data.households.map((household) => ({ ...household, slots: part(household.slots) }));
+  const households = data.households
+    .map(({ endIndex = Infinity, slots, ...household }) => {
+      return {
+        ...household,
+        slots: part(
+          slots.map((slot, index) => (index >= (household.firstIndex ?? 0) && index < endIndex ? slot : undefined)),
+        ),
+      };
+    })
+    .filter(({ name, slots }) => slots.some(Boolean) || period.bills.some((bill) => bill.household === name));
   const own = { ...data, firstSlot: data.firstSlot + Math.max(first, 0), households, prices: part(data.prices) };
   const withBids =
     households.some(({ slots }) => slots.some((slot) => slot?.bidWh)) ||

@@ -14,6 +14,7 @@ section, .figure { min-width: 0; padding: 1rem; border: 1px solid var(--line); b
 main, .figures, .pair { display: grid; gap: 0.8rem; }
 .figures { grid-template-columns: repeat(auto-fit, minmax(9.5rem, 1fr)); }
 .pair { grid-template-columns: repeat(auto-fit, minmax(min(22rem, 100%), 1fr)); }
+.figure small { display: block; }
 .figure b { display: block; font-size: 1.6rem; line-height: 1.3; }
 .warning { padding: 0.6rem 1rem; border-left: 4px solid var(--export); background: var(--card); margin: 0; overflow-wrap: anywhere; }
 .scroll { overflow-x: auto; }
@@ -47,6 +48,7 @@ polygon { fill: var(--shared); opacity: 0.75; }
 summary { margin-top: 0.6rem; cursor: pointer; color: var(--shared); }
 ul { margin: 0.5rem 0 0; padding-left: 1.2rem; overflow-wrap: anywhere; }
 footer { padding: 1rem 0; font-size: 0.85rem; }
-@media (max-width: 36rem) { .wide { display: none; } th, td { padding: 0.35rem 0.3rem; } .labels.centred { font-size: 0.6rem; } }
+@media (max-width: 36rem) { .wide { display: none; } table, th { font-size: 0.8rem; } th, td { padding: 0.35rem 0.25rem; }
+  tr > :first-child { min-width: 5rem; } td.bars { min-width: 3rem; } .figure b { font-size: 1.3rem; } .labels.centred { font-size: 0.6rem; } }
 @media print { body { background: none; } i, .plot, tr { print-color-adjust: exact; } .pair, .figure, tr { break-inside: avoid; } }
 `;

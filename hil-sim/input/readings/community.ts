@@ -159,7 +159,7 @@ function layOut(
       `Household ${quote(name)} has import but no export in ${withoutExport} of the slots, where its export counts as 0.`,
     );
   for (const quantity of [...DIRECTIONS, "bid", "order"] as const) {
-    const large = slots[quantity]?.findIndex((wh) => wh !== MISSING && Math.abs(wh) > limitWh) ?? -1;
+    const large = firstBeyond(slots[quantity] ?? [], limitWh);
     if (large >= 0)
       throw new InputError(
         `${sources[quantity]}: the ${quantity} of household ${quote(name)} at ${at(large)} ${beyondLimit(limitWh)}`,
@@ -179,6 +179,11 @@ function layOut(
     supplier: fixed("supplier"),
     slots: slots as HouseholdRows["slots"],
   };
+}
+
+function firstBeyond(values: ArrayLike<number>, limitWh: number): number {
+  for (let at = 0; at < values.length; at++) if (Math.abs(values[at]!) > limitWh && values[at] !== MISSING) return at;
+  return -1;
 }
 
 /** A default for some households would not fit what others are given. */

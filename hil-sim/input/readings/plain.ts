@@ -87,7 +87,9 @@ export function readPlain(
     },
     () => readValues(table, options),
   );
-  const households = [...groupBy(rows.keys(), (index) => names?.[index])];
+  const all = rows.map((_, index) => index);
+  const isOne = !names || names.every((name) => name === names[0]);
+  const households: Households = isOne ? [[names?.[0], all]] : [...groupBy(all, (index) => names[index])];
   const [zones, suppliers] = together(
     () => readFixedNames(columns.zone, households),
     () => readFixedNames(columns.supplier, households),
@@ -202,6 +204,7 @@ function withoutRepeats(
   const problems = new Problems();
   let repeats = 0;
   const ordered = households.map(([name, indexes]) => {
+    if (indexes.every((index, at) => at === 0 || ms[indexes[at - 1]!]! < ms[index]!)) return indexes;
     const kept: number[] = [];
     for (const index of inTimeOrder(ms, indexes)) {
       const last = kept[kept.length - 1];

@@ -4,6 +4,7 @@ import { DAY_MS, parseWrittenTime } from "../../../shared/tables/date-spellings.
 import {
   commonest,
   dividesHour,
+  evenStep,
   gapsBetween,
   lengthsOf,
   pick,
@@ -26,10 +27,10 @@ export interface Grid {
 }
 
 export function gridOf(stamps: Stamps, options: ReadingsOptions, notes: string[]): Grid {
-  const distinctMs: number[] = [];
-  for (const ms of Float64Array.from(stamps.ms).sort())
-    if (ms !== distinctMs[distinctMs.length - 1]) distinctMs.push(ms);
-  const gapsMs = gapsBetween(distinctMs);
+  const isEven = evenStep(stamps.ms) !== undefined;
+  const distinctMs = isEven ? stamps.ms : [...new Set(stamps.ms)].sort((a, b) => a - b);
+  // Where all gaps are the same, one stands for them.
+  const gapsMs = gapsBetween(isEven ? distinctMs.slice(0, 2) : distinctMs);
   // The usual step, not the smallest: one mistyped time must not halve every slot.
   const usual = (commonest(gapsMs) ?? 30 * MINUTE_MS) / MINUTE_MS;
   const { slotMinutes } = options;
@@ -43,7 +44,7 @@ export function gridOf(stamps: Stamps, options: ReadingsOptions, notes: string[]
     );
   }
   const stepMs = minutes * MINUTE_MS;
-  const usualShiftMs = commonest(stamps.ms.map((ms) => ms % stepMs))!;
+  const usualShiftMs = commonest((isEven && usual === minutes ? [stamps.ms[0]!] : stamps.ms).map((ms) => ms % stepMs))!;
   checkNoStray(stamps, distinctMs, gapsMs, stepMs);
   const ends = areEnds(stamps, distinctMs, minutes, options, notes);
   return { minutes, given, shiftMs: usualShiftMs % ZONE_STEP_MS === 0 ? usualShiftMs : 0, ends };
@@ -64,7 +65,7 @@ export function intervalsOn(
     ? ownMs.map(() => grid.minutes)
     : lengthsOf(ownMs, grid.ends, coarser ?? grid.minutes, ROWS_TO_SHOW_A_STEP);
 
-  const stray = ownMs.findIndex(
+  const stray = (evenStep(ownMs) === grid.minutes ? [ownMs[0]!] : ownMs).findIndex(
     (ms, at) => (ms - grid.shiftMs) % (minutes[at]! * MINUTE_MS) !== 0 && minutes[at]! <= grid.minutes,
   );
   if (stray >= 0) {

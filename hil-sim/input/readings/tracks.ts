@@ -23,13 +23,13 @@ export const endOf = ({ startMs, minutes, count }: Span): number => startMs + co
 /** The shortest step into which all of these fit. Each divides an hour, and so does it. */
 export function commonStep(lengths: Iterable<number>): number {
   let step = SHORTEST_MINUTES;
-  for (const minutes of lengths) for (const each = step; step % minutes !== 0;) step += each;
+  for (const minutes of new Set(lengths)) for (const each = step; step % minutes !== 0;) step += each;
   return step;
 }
 
 /** The even steps that cover a series. */
 export function spanOf({ startMs, minutes }: Series): Span {
-  const step = commonStep(minutes);
+  const step = commonStep(minutes.filter((own, at) => at === 0 || own !== minutes[at - 1]));
   const stepMs = step * MINUTE_MS;
   const shiftMs = (startMs[minutes.indexOf(step)] ?? 0) % stepMs;
   const firstMs = startMs[0]! - ((startMs[0]! - (shiftMs % ZONE_STEP_MS === 0 ? shiftMs : 0)) % stepMs);

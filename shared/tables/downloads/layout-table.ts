@@ -19,6 +19,7 @@ import {
   DIRECTIONS,
   dividesHour,
   type Download,
+  evenStep,
   gapsBetween,
   inTimeOrder,
   lengthsOf,
@@ -49,10 +50,12 @@ export function matchHeader(
   return undefined;
 }
 
+const REACTIVE = /reacti|capaciti|inducti|kvar/i;
+
 /** A column of energy or power, with what each of its rows is. */
 interface Measured {
   values: number[];
-  /** Null for a row of another kind. */
+  /** Null for a row of reactive energy. */
   directions: (Direction | undefined | null)[];
   units: string[];
 }
@@ -71,7 +74,11 @@ export function readLayout(sheet: Sheet, header: Header, layout: Layout, options
   const measure = (column: Column, direction?: Direction): Measured => {
     const { register, unit, status } = columns;
     const said = direction ?? directionIn(layout, column.header) ?? directionIn(layout, above);
-    const directions = register?.read((text) => directionIn(layout, text) ?? null) ?? column.cells.map(() => said);
+    const directions =
+      register?.read((text, refuse) => {
+        const remedy = "is not import or export by the interval. Download the electricity meter's interval data.";
+        return directionIn(layout, text) ?? (REACTIVE.test(text) ? null : refuse(remedy));
+      }) ?? column.cells.map(() => said);
     const units = unitsOf(layout, unit ?? register, column, directions, above);
     const inUnits = readMeasures(column, style, layout.units?.[0] !== "W");
     const values = inUnits.map((value, at) =>
@@ -90,9 +97,12 @@ export function readLayout(sheet: Sheet, header: Header, layout: Layout, options
 
   const channels: Channel[] = [];
   const rows = all[0]!.rows;
-  for (const [meter, own] of groupBy(rows.keys(), (at) => meters[at])) {
+  for (const [meter, own] of split(
+    rows.map((_, at) => at),
+    meters,
+  )) {
     for (const column of measured) {
-      for (const [direction, indexes] of groupBy(own, (at) => column.directions[at])) {
+      for (const [direction, indexes] of split(own, column.directions)) {
         if (direction === null) continue;
         const intervals = intervalsOf(times, indexes, layout, notes);
         const inUnits = pick(column.values, intervals.indexes);
@@ -114,13 +124,8 @@ export function readLayout(sheet: Sheet, header: Header, layout: Layout, options
   }
 
   const skipped = measured[0]!.directions.indexOf(null);
-  if (skipped >= 0 && channels.length === 0)
-    columns.register!.refuse(
-      skipped,
-      "is not import or export by the interval. Download the electricity meter's interval data.",
-    );
   if (skipped >= 0) notes.push(`${file}: rows such as ${quote(columns.register!.cells[skipped]!)} are not used.`);
-  const estimates = columns.status?.cells.filter((status) => layout.estimated?.test(status)).length;
+  const estimates = columns.status?.read((status) => layout.estimated?.test(status) ?? false).filter(Boolean).length;
   if (estimates) notes.push(`${file}: the operator marks ${plural(estimates, "row")} as estimated. They are used.`);
   const unit = [...new Set(measured[0]!.units)]
     .filter(Boolean)
@@ -137,6 +142,12 @@ export function readLayout(sheet: Sheet, header: Header, layout: Layout, options
   };
 }
 
+/** Rows by their key, which mostly is the same for all. */
+function split<Key>(indexes: number[], keys: Key[]): Iterable<[Key, number[]]> {
+  const first = keys[indexes[0]!]!;
+  return indexes.every((at) => keys[at] === first) ? [[first, indexes]] : groupBy(indexes, (at) => keys[at]!);
+}
+
 /** The tariffs of one direction as one column. */
 function added([first, ...others]: Measured[]): Measured[] {
   if (!first) return [];
@@ -146,7 +157,7 @@ function added([first, ...others]: Measured[]): Measured[] {
 }
 
 const directionIn = ({ directions }: Layout, text: string): Direction | undefined =>
-  DIRECTIONS.find((direction) => directions?.[direction].test(text));
+  DIRECTIONS.find((direction) => directions?.[direction].test(text.normalize("NFKC")));
 
 function unitsOf(
   { name, units = ["kWh"] }: Layout,
@@ -156,7 +167,10 @@ function unitsOf(
   above: string,
 ): string[] {
   const unitIn = (text: string): string | undefined =>
-    /(?<![a-z])k?wh?(?![a-z])|kwh$/i.exec(text)?.[0].toLowerCase().replace("w", "W");
+    /(?<![a-z])k?wh?(?![a-z])|kwh$/i
+      .exec(text.normalize("NFKC").replace(/\bk wh/i, "kwh"))?.[0]
+      .toLowerCase()
+      .replace("w", "W");
   const remedy = `where ${name}'s intervals are in ${units.join(" or ")}. Download the electricity used in each interval, not gas or peaks.`;
   if (!stated) {
     const unit = unitIn(values.header) ?? unitIn(above) ?? units[0]!;
@@ -180,7 +194,9 @@ function readMeters({ meter, value }: Columns, layout: Layout, above: string, no
     return [];
   }
   // ="0123" and '0123 keep a spreadsheet from taking an id for a number.
-  return readNames(meter.with(meter.read((text) => text.replace(/^="(.*)"$|^'(.*)/, "$1$2"))));
+  const bare = (text: string): string => text.replace(/^="(.*)"$|^'(.*)/, "$1$2");
+  const unformatted = (id: string): string => (/^[\d\s.,]+$/.test(id) ? id.replace(/[.,]00?$|[\s.,]/g, "") : id);
+  return readNames(meter.with(meter.read((text) => unformatted(bare(text)))));
 }
 
 interface RowTimes {
@@ -203,10 +219,10 @@ function readRowTimes({ date, time, hour, end }: Columns, layout: Layout, option
     const midnights = readInstants(date!, { ...clock, ends: false }).candidates;
     const candidates = hour.map((text, refuse, at) => {
       const midnightMs = midnights[at]![0]!;
-      const hours = /^\d\d?([.,]0+)?$/.test(text) ? parseInt(text) : 0;
+      const hours = Number(text.normalize("NFKC").replace(",", "."));
       const dayHours =
         hours < 24 ? 24 : 24 + (zone!.offset(midnightMs) - zone!.offset(midnightMs + 23 * 60 * MINUTE_MS)) / 60;
-      if (hours < 1 || hours > dayHours)
+      if (!Number.isInteger(hours) || hours < 1 || hours > dayHours)
         refuse(`is not one of that day's hours, counted from 1 to ${dayHours}. Correct it.`);
       return [midnightMs + hours * 60 * MINUTE_MS];
     });
@@ -234,8 +250,9 @@ function intervalsOf(
     );
   const order = inTimeOrder(stampsMs);
   const [indexes, sortedMs] = [pick(own, order), pick(stampsMs, order)];
-  const distinctMs = sortedMs.filter((ms, at) => ms !== sortedMs[at - 1]);
-  const usual = distinctMs.length < 3 ? layout.minutes : commonest(gapsBetween(distinctMs))! / MINUTE_MS;
+  const even = evenStep(sortedMs);
+  const distinctMs = even ? sortedMs : sortedMs.filter((ms, at) => at === 0 || ms !== sortedMs[at - 1]);
+  const usual = distinctMs.length < 3 ? layout.minutes : (even ?? commonest(gapsBetween(distinctMs))! / MINUTE_MS);
   const ends = layout.stamp === "end";
   const lengths = lengthsOf(
     distinctMs,
@@ -245,7 +262,7 @@ function intervalsOf(
   );
   let distinct = -1;
   const minutes = sortedMs.map((ms, at) => {
-    if (ms !== sortedMs[at - 1]) distinct++;
+    if (at === 0 || ms !== sortedMs[at - 1]) distinct++;
     return endsMs ? (endsMs[indexes[at]!]! - ms) / MINUTE_MS : lengths[distinct]!;
   });
   const odd = dividesHour(usual) || endsMs ? minutes.findIndex((length) => !dividesHour(length)) : 0;

@@ -50,7 +50,19 @@ export function append(series: Series, startMs: number, minutes: number, value: 
   series.rows.push(row);
 }
 
-export const pick = <Item>(items: readonly Item[], indexes: number[]): Item[] => indexes.map((index) => items[index]!);
+/** The items at those positions. If that is all of them in order, as it mostly is, they are not copied. */
+export function pick<Item>(items: Item[], indexes: number[]): Item[] {
+  let same = 0;
+  while (same < items.length && indexes[same] === same) same++;
+  return same === items.length && same === indexes.length ? items : indexes.map((index) => items[index]!);
+}
+
+/** The gap between the times in minutes, if they rise by the same one throughout. */
+export function evenStep(timesMs: number[]): number | undefined {
+  const gapMs = timesMs[1]! - timesMs[0]!;
+  for (let at = 2; at < timesMs.length; at++) if (timesMs[at]! - timesMs[at - 1]! !== gapMs) return undefined;
+  return gapMs > 0 ? gapMs / MINUTE_MS : undefined;
+}
 
 export const dividesHour = (minutes: number): boolean => Number.isInteger(minutes) && minutes > 0 && 60 % minutes === 0;
 
@@ -133,6 +145,7 @@ export const ROWS_TO_SHOW_A_STEP = 12;
  * `run` times on end; other intervals last as long as those before them, or else `baseMinutes`.
  */
 export function lengthsOf(stampsMs: number[], ends: boolean, baseMinutes: number, run: number): number[] {
+  if (evenStep(stampsMs) === baseMinutes) return Array<number>(stampsMs.length).fill(baseMinutes);
   const gaps = stampsMs.map((ms, at) => Math.abs((stampsMs[ends ? at - 1 : at + 1] ?? NaN) - ms) / MINUTE_MS);
   const steps = gaps.map(() => 0);
   for (let from = 0, to = 1; from < gaps.length; from = to++) {

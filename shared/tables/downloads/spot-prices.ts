@@ -1,4 +1,5 @@
 // Downloads that give one price for each interval.
+import { DateTime } from "luxon";
 import { z } from "zod";
 import { MAX_PRICE } from "../../billing/money.js";
 import { InputError } from "../../util/errors.js";
@@ -30,7 +31,8 @@ export function readEntsoe(sheet: Sheet, header: Header, options: TableOptions):
   if (otherArea >= 0) area!.refuse(otherArea, "is a second bidding zone. Download one alone.");
 
   const priced = [...price.cells.keys()].filter((at) => !/^(|-|n\/[ae])$/i.test(price.cells[at]!));
-  const auctionOf = (at: number): number => Number(/\d+/.exec(sequence?.cells[at] ?? "")?.[0] ?? 1);
+  const auctionOf = (at: number): number =>
+    Number(/^(?:sequence\s*)*(\d+)$/i.exec(sequence?.cells[at] ?? "")?.[1] ?? 1);
   const first = priced.reduce((least, at) => Math.min(least, auctionOf(at)), Infinity);
   const used = priced.filter((at) => auctionOf(at) === first);
   if (used.length < priced.length) notes.push(`${file}: of the auctions listed, sequence ${first} is used.`);
@@ -80,7 +82,10 @@ function offsetText(label: string, name: string): string {
 }
 
 const unixMs = z.int().min(Date.UTC(1971, 0)).max(Date.UTC(2200, 0));
-const isoMs = z.iso.datetime({ offset: true }).transform(Date.parse);
+const isoMs = z
+  .string()
+  .transform((text) => DateTime.fromISO(text.replace(" ", "T"), { zone: "utc" }).toMillis())
+  .pipe(unixMs);
 
 interface JsonLayout {
   name: string;
