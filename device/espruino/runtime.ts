@@ -10,6 +10,7 @@ export interface EspruinoUtilities {
   /** Clears them. */
   getErrorFlags(): string[];
   reboot(): void;
+  defrag(): void;
 }
 
 export interface Storage {
@@ -46,7 +47,7 @@ export interface Wifi {
 
 export interface Require {
   (name: "Storage"): Storage;
-  (name: "crypto"): { SHA256(message: Uint8Array): ArrayBuffer };
+  (name: "crypto"): { SHA256(message: Uint8Array): ArrayBuffer | undefined };
   (name: "net"): { connect(address: { host: string; port: number }, connected: () => void): Socket };
   (name: "Wifi"): Wifi;
 }

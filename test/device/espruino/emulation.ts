@@ -16,7 +16,7 @@ export function emulateEspruino(files, profile) {
   const listeners = {};
   const host = {
     files,
-    writes: 0,
+    fragmented: false,
     lostBytes: 0,
     watchdogMs: 0,
     nowMs: 0,
@@ -34,7 +34,7 @@ export function emulateEspruino(files, profile) {
   const schedule = (run, delayMs, periodMs) => timers.push({ run, atMs: host.nowMs + delayMs, periodMs });
 
   const modules = {
-    crypto: { SHA256: (message) => sha256(message).buffer },
+    crypto: { SHA256: (message) => (host.fragmented ? undefined : sha256(message).buffer) },
     Storage: {
       read: (name) => files[name],
       erase: (name) => delete files[name],
@@ -42,7 +42,6 @@ export function emulateEspruino(files, profile) {
         if (name.length > 28) throw new Error("Invalid filename");
         delete files[name];
         if (host.storageFull) throw new Error("Unable to find or create file");
-        host.writes++;
         files[name] = toText(bytes);
       },
     },
@@ -106,6 +105,7 @@ export function emulateEspruino(files, profile) {
       host.watchdogMs = seconds * 1000;
       host.kickedMs = host.nowMs;
     },
+    defrag: () => (host.fragmented = false),
     reboot: record("reboot"),
     getErrorFlags: () => host.errorFlags.splice(0, 9),
     kickWatchdog() {
