@@ -1,4 +1,4 @@
-import { isFlagged, marketAmount, type Quantities, type Tariff } from "../../shared/billing/amounts.js";
+import { isFlagged, marketAmount, type Tariff } from "../../shared/billing/amounts.js";
 import { formatMoney } from "../../shared/billing/money.js";
 import type { RuleTerms } from "../../shared/billing/rule.js";
 import { ruleFor, tariffOf } from "../../shared/billing/rules/select.js";
@@ -8,7 +8,7 @@ import { groupBy, sum } from "../../shared/util/collections.js";
 import { naturalOrder } from "../../shared/util/text.js";
 import { type Community, communityOf } from "../core/savings.js";
 import type { MarketTable } from "../input/market-table.js";
-import { type Entry, Ledger, Rates } from "./ledger.js";
+import { type Bought, boughtMwhUnder, type Entry, Ledger, Rates } from "./ledger.js";
 import { ClearSlot, sumOf } from "./slots.js";
 
 export const ESTIMATE_NOTE = "Worked out in the clear, with no protocol.";
@@ -88,11 +88,8 @@ interface ZoneTerms {
   tariff: Tariff;
   /** By flag, once one is needed. */
   rates: (Rates | undefined)[];
-  /** Of each Wh imported within a bid to buy; under pro-rata, of every one. */
-  boughtMwh: number;
+  boughtMwh: Bought;
 }
-
-const ONE_WH_BOUGHT: Quantities = { importWh: 1n, exportWh: 0n, bidWh: -1n, producer: 0n };
 
 /** One rule's running totals. */
 class Book {
@@ -125,7 +122,7 @@ class Book {
       return {
         tariff,
         rates: [undefined, undefined],
-        boughtMwh: Number(rule.sharedMwh(tariff, ONE_WH_BOUGHT).boughtMwh),
+        boughtMwh: boughtMwhUnder(tariff),
       };
     };
     const { importWh, exportWh, present, zoneOf } = slot;
@@ -142,7 +139,7 @@ class Book {
         exportWh[home]!,
         bidWh,
       );
-      const boughtMwh = own.boughtMwh * (withBids ? Math.max(0, Math.min(imported, -bidWh)) : imported);
+      const boughtMwh = own.boughtMwh(imported, exportWh[home]!, bidWh);
       this.boughtMwh.byHousehold[home]! += boughtMwh;
       slotMwh += boughtMwh;
     }

@@ -45,6 +45,21 @@ export class Rates {
   }
 }
 
+export type Bought = (importWh: number, exportWh: number, bidWh: number) => number;
+
+/** A rule's `sharedMwh` is not linear, so what it says was bought from neighbours is worked out again here. */
+export function boughtMwhUnder({ proRata, proportional, direction }: Tariff): Bought {
+  const permille = Number(proRata?.boughtPermille ?? proportional?.sharePermille ?? 0n);
+  if (proRata) return (importWh) => importWh * permille;
+  if (!proportional) return (importWh, _, bidWh) => 1000 * Math.max(0, Math.min(importWh, -bidWh));
+  if (!proportional.inside) return () => 0;
+  return (importWh, exportWh, bidWh) => {
+    const deviationWh = exportWh - importWh - bidWh;
+    const shareMwh = deviationWh * direction > 0 ? deviationWh * permille : 0;
+    return Math.max(0, Math.min(1000 * importWh, shareMwh + 1000 * (importWh - exportWh)));
+  };
+}
+
 export class Ledger {
   private readonly small: Float64Array;
   private readonly large: bigint[];

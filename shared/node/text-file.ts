@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { closeSync, openSync, readSync, statSync } from "node:fs";
+import { closeSync, openSync, readFileSync, readSync, statSync } from "node:fs";
 import { InputError } from "../util/errors.js";
 
 export const MAX_FILE_BYTES = 128 * 2 ** 20;
@@ -40,6 +40,7 @@ export function readText(file: string, advice = PLAIN_TEXT, encoding?: string): 
   return textOf(file, readBytes(file, advice), advice, encoding);
 }
 
+/** It may overwrite `bytes`. */
 export function textOf(file: string, bytes: Buffer, advice: FileAdvice, encoding: string | undefined): string {
   const start = bytes.toString("hex", 0, 8);
   const other = OTHER_FORMATS.find(([signatureHex]) => start.startsWith(signatureHex));
@@ -50,12 +51,14 @@ export function textOf(file: string, bytes: Buffer, advice: FileAdvice, encoding
   return (text.endsWith("\x1a") ? text.slice(0, -1) : text).replace(/\r\r\n|\r\n?/g, "\n").replaceAll("\ufeff", "");
 }
 
-/** In pieces, because a pipe does not tell its size. */
+/** A pipe does not tell its size, so it is read in pieces. */
 export function readBytes(file: string, advice: FileAdvice): Buffer {
   const tooLarge = `${file}: larger than the limit of ${MAX_FILE_BYTES / 2 ** 20} MiB. ${advice.tooLarge}`;
   let descriptor: number | undefined;
   try {
-    if (statSync(file).size > MAX_FILE_BYTES) throw new InputError(tooLarge);
+    const stats = statSync(file);
+    if (stats.size > MAX_FILE_BYTES) throw new InputError(tooLarge);
+    if (stats.isFile() && stats.size > 0) return readFileSync(file);
     descriptor = openSync(file, "r");
     const piece = Buffer.alloc(2 ** 16);
     const pieces: Buffer[] = [];
@@ -83,7 +86,9 @@ function decode(file: string, bytes: Buffer, advice: FileAdvice, encoding: strin
     const row = text.slice(0, text.indexOf("\ufffd")).split(/\r\n?|\n/).length;
     throw new InputError(`${file}, ${advice.lineName} ${row}: the text is not UTF-8. ${advice.notUtf8}`);
   }
-  if (label === "utf-8" && isUtf8(bytes)) return bytes.toString();
+  // Without the mark, which would double the text's size in memory.
+  if (label === "utf-8" && isUtf8(bytes))
+    return withoutCrLf(bytes.subarray(bytes.toString("hex", 0, 3) === "efbbbf" ? 3 : 0)).toString();
   try {
     // Streaming, because Node 20 otherwise reads windows-1252 as Latin-1 and loses the euro sign.
     const decoder = new TextDecoder(label, { fatal: true });
@@ -94,6 +99,20 @@ function decode(file: string, bytes: Buffer, advice: FileAdvice, encoding: strin
     }
     throw new InputError(`${file}: this is not valid ${label} text. ${advice.notText}`);
   }
+}
+
+/** In place, since replacing in the text takes many times its size. Other line ends are left. */
+function withoutCrLf(bytes: Buffer): Buffer {
+  let [length, from] = [0, 0];
+  for (let at = bytes.indexOf(13); at >= 0; at = bytes.indexOf(13, at + 1)) {
+    if (bytes[at + 1] !== 10 || bytes[at - 1] === 13) continue;
+    bytes.copyWithin(length, from, at);
+    length += at - from;
+    from = at + 1;
+  }
+  if (from === 0) return bytes;
+  bytes.copyWithin(length, from);
+  return bytes.subarray(0, length + bytes.length - from);
 }
 
 /** What an XML declaration names, if that is an older encoding. */

@@ -90,7 +90,7 @@ export function readColumns(
     rows[count] = row;
     for (const { position, column, distinct, maxDistinct } of wanted) {
       const cell = cells[position]!;
-      const shared = distinct?.get(cell);
+      const shared = recent(column.cells, count, cell) ?? distinct?.get(cell);
       column.cells[count] = shared ?? cell;
       if (distinct && shared === undefined && distinct.set(cell, cell).size > maxDistinct) {
         column.refuse(count, `is past the limit of ${maxDistinct} different values. Split the file.`);
@@ -101,6 +101,12 @@ export function readColumns(
   for (const list of [rows, ...wanted.map(({ column }) => column.cells)]) list.length = count;
   if (count === 0) throw new InputError(`${file}: no rows under the header in row ${header.row}. Add the data.`);
   return wanted.map(({ column }) => column);
+}
+
+/** Most cells repeat one of the two before them, and sharing that one spares the collector. */
+function recent(cells: string[], count: number, cell: string): string | undefined {
+  if (count < 2) return undefined;
+  return cells[count - 1] === cell ? cells[count - 1] : cells[count - 2] === cell ? cells[count - 2] : undefined;
 }
 
 /** Before parsing, which takes far longer than counting. */

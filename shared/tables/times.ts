@@ -77,7 +77,12 @@ const CLOCK_ALONE = /^\d\d?([:.]\d\d(?![.\d])|:| ?[ap]m)/i;
 
 export function withDates(time: Column, date: Column | undefined): Column {
   if (!date) return time;
-  return time.with(time.cells.map((cell, index) => (CLOCK_ALONE.test(cell) ? `${date.cells[index]} ${cell}` : cell)));
+  let joined = "";
+  const cells = time.cells.map((cell, index) => {
+    const isRepeat = index > 0 && cell === time.cells[index - 1] && date.cells[index] === date.cells[index - 1];
+    return isRepeat ? joined : (joined = CLOCK_ALONE.test(cell) ? `${date.cells[index]} ${cell}` : cell);
+  });
+  return time.with(cells);
 }
 
 export interface Clock {
@@ -119,6 +124,7 @@ export function readInstants(column: Column, clock: Clock): { candidates: number
   if (knownTimes.size > 2 * MAX_PERIOD_SLOTS) knownTimes.clear();
   let last: KnownTime | undefined;
   const times = column.map((text, refuse) => {
+    if (last?.text === text) return last;
     if (last?.next?.text === text) return (last = last.next);
     const known = knownTimes.get(text) ?? learn(detached(text), refuse);
     if (last) last.next = known;

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { play } from "../../../hil-sim/runs/play.js";
 import { ALL_RULES, estimate } from "../../../hil-sim/estimate/estimate.js";
 import { nameRule } from "../../../hil-sim/estimate/rule-names.js";
-import { Ledger, Rates } from "../../../hil-sim/estimate/ledger.js";
+import { boughtMwhUnder, Ledger, Rates } from "../../../hil-sim/estimate/ledger.js";
 import { clearBids, forecastBids, forecastOrders } from "../../../hil-sim/input/bids.js";
 import { tableOf } from "../../../hil-sim/input/market-table.js";
 import { MAX_PRICE } from "../../../shared/billing/money.js";
@@ -117,6 +117,9 @@ test("the ledger's sums are the rules' own, from the smallest amounts to the lar
             bidWh: BigInt(bidWh),
             producer: BigInt(bidWh > 0),
           };
+          expect(BigInt(boughtMwhUnder(tariff)(importWh, exportWh, bidWh))).toBe(
+            rule.sharedMwh(tariff, values).boughtMwh,
+          );
           const own = { ...rule.amounts(tariff, values, flagged, 1n), saving: rule.saving(tariff, values, flagged) };
           for (const entry in expected) expected[entry] += BigInt(repeats) * own[entry];
         }
