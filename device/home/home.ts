@@ -247,10 +247,14 @@ export class Home {
     if (!bulletin) return this.context.report?.({ type: "dropped", reason: "forged", from: MARKET });
     const { zone, forgottenUntil } = this.state.ledger;
     const grant = grantFor(this.state.ledger, bulletin.slot);
+    const isAwaited = this.checker.outdatedSlots.includes(bulletin.slot);
     this.checker.sawBulletin(bulletin.slot);
     if (!grant || zone === null || bulletin.slot < forgottenUntil) return;
-    if (bulletin.reissued) return this.takeReissued(bulletin, this.recordOf(bulletin.slot, grant), zone);
-    if (this.state.slot(bulletin.slot)?.published) return;
+    const known = this.state.slot(bulletin.slot)?.published;
+    // Only on a bill's word that the supplier has it too, or the market could have honest homes fail their checks.
+    if (bulletin.reissued && (isAwaited || !known))
+      return this.takeReissued(bulletin, this.recordOf(bulletin.slot, grant), zone);
+    if (known) return;
     if (this.orders.isContradictedBy(bulletin)) {
       const detail = "the bulletin does not use the auction's outcome that this home bid on";
       const incident = { kind: "bulletins-differ", party: MARKET, slot: bulletin.slot, detail } as const;

@@ -93,7 +93,7 @@ export class ReadingQueue {
       end: Math.max(start, Math.min(grant.pads.endSlot, later ? later.grantFirst : Infinity)),
       sent: start,
       // A key of zeros stands for no home.
-      next: [start, grant.partnerKey.some((byte) => byte !== 0) ? start : grant.pads.endSlot],
+      next: [start, toHex(grant.partnerKey) === toHex(new Uint8Array(32)) ? grant.pads.endSlot : start],
       peers: [peerName(grant.supplierKey), peerName(grant.partnerKey)],
     });
     if (saved.marketSlot === null || first < saved.marketSlot) {
@@ -128,9 +128,10 @@ export class ReadingQueue {
 
   /** Has the slots from this one on delivered to their supplier again. They stay until they make room for new ones. */
   sendAgain(slot: number): void {
-    this.saved.spans.forEach(
-      (span) => (span.next[SUPPLIER] = Math.min(span.next[SUPPLIER]!, Math.max(slot, span.start))),
-    );
+    this.saved.spans.forEach((span) => {
+      span.delivered = Math.max(span.delivered || 0, span.next[SUPPLIER]!);
+      span.next[SUPPLIER] = Math.min(span.next[SUPPLIER]!, Math.max(slot, span.start));
+    });
     this.state.dirty = true;
   }
 
@@ -144,7 +145,7 @@ export class ReadingQueue {
     const saved = this.saved;
     const span = this.oldestSpan();
     if (span) {
-      if (span.next[SUPPLIER]! <= saved.firstSlot) return false;
+      if (Math.max(span.next[SUPPLIER]!, span.delivered || 0) <= saved.firstSlot) return false;
       if (span.next[HOME]! <= saved.firstSlot) this.report("home-skipped", saved.firstSlot);
     } else {
       // Grants can overtake each other, so a slot before the earliest is given a day for its own to come.

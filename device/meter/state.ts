@@ -40,6 +40,8 @@ export interface Span {
   sent: number;
   /** For the supplier and the home: the first slot not acknowledged. */
   next: number[];
+  /** Slots before this were acknowledged once. They make room for new ones, even if they are to be sent again. */
+  delivered?: number;
   /** For the supplier and the home: the start of the public key, in hex. */
   peers: string[];
 }

@@ -37,6 +37,10 @@ export class Restores {
     return this.table.peek([this.self]);
   }
 
+  of(party: Address): Restore | undefined {
+    return this.table.get([party]);
+  }
+
   /** Whether this role's lost store may have known something of the slot. */
   mayHaveLost(slot: number): boolean {
     return slot < (this.own?.untilSlot ?? 0);

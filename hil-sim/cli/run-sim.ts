@@ -117,7 +117,7 @@ async function writeFiles(
     say(`Wrote ${names.join(", ")} to ${folder}`);
     if (sample)
       say(
-        `Wrote ${plural((await sample.writeSampleInvoices(folder, period)).length, "file")} of sample invoices to ${folder}`,
+        `Wrote ${plural((await sample.writeSampleInvoices(folder, period, market.settings)).length, "file")} of sample invoices to ${folder}`,
       );
   }
 }

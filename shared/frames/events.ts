@@ -41,6 +41,7 @@ export const INCIDENT_KINDS = [
   "refused-after-restore",
   "held-after-restore",
   "unchecked-after-restore",
+  "bids-lost",
   "key-does-not-fit",
   "abort",
   "many-attempts",

@@ -172,6 +172,8 @@ export const messages = {
       balance: ring,
       fees: ring,
       unstated: idSet.optional(),
+      /** Only for a restored supplier that asks differently: what its first request had, and this one has not. */
+      keyed: z.array(z.object({ household: count, slots: idSet })).optional(),
       itemised: z.object({ lines: z.array(linesSchema), total: ring }).optional(),
     }),
   ),

@@ -37,6 +37,9 @@ export interface Applicant {
   firstSlot?: number;
 }
 
+/** More changes than an operator makes to one household. */
+const REVISIONS_PER_SLOT = 8;
+
 /** Enrols devices, issues their pads, and releases the keys that open sums of masked values. */
 export class Authority extends GatewayRole {
   private readonly vault = new PadVault(this.store, this.market.settings);
@@ -135,7 +138,8 @@ export class Authority extends GatewayRole {
       );
     this.endpoint.step(() => {
       const amended = this.amend(member, { endSlot });
-      this.grants.regrant(amended, "meter", [endSlot, member.endSlot ?? []].flat());
+      // A change of date needs fresh pads: a meter takes a grant that it has had before for a replay.
+      this.grants.regrant(amended, isStaying(member) ? null : "meter", [endSlot, member.endSlot ?? []].flat());
       this.grants.grantAhead(amended);
     });
     return endSlot;
@@ -255,7 +259,10 @@ export class Authority extends GatewayRole {
   }
 
   private amend(member: Member, change: Partial<Member>): Member {
-    const amended = { ...member, ...change, revision: member.revision + 1 };
+    // Other roles may hold revisions that a lost store gave out, and would ignore the same numbers again.
+    const restored = this.restores.own;
+    const least = restored ? REVISIONS_PER_SLOT * (restored.untilSlot - this.market.firstSlot) : 0;
+    const amended = { ...member, ...change, revision: Math.max(member.revision + 1, least) };
     this.certify([amended], member);
     return amended;
   }

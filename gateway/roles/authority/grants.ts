@@ -46,8 +46,8 @@ export class Grants {
     }
   }
 
-  /** Grants again what has gone out, with fresh pads for one device, and a new grant at each of `fromSlots`. */
-  regrant(member: Member, device: Device, fromSlots: number[]): void {
+  /** Grants again what has gone out, with fresh pads for any `device`, and a new grant at each of `fromSlots`. */
+  regrant(member: Member, device: Device | null, fromSlots: number[]): void {
     const { household } = member;
     const ordered = fromSlots.toSorted((a, b) => a - b);
     // Of two grants for the same slots the later to arrive rules, so an older one must not follow.

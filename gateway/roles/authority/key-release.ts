@@ -34,6 +34,7 @@ import type { BulletinChecks } from "./bulletin-checks.js";
 import type { PadVault } from "./pad-vault.js";
 import { PublishedSlots } from "./published-slots.js";
 import type { ReleasedSlots } from "./released-slots.js";
+import { repeatKeys } from "./repeated-keys.js";
 import type { RestoreFence } from "./restore-fence.js";
 import { sumsKey } from "./sums-key.js";
 
@@ -42,6 +43,8 @@ type HouseholdRequest = Body<"key-request">[number];
 /** The authority's rules on which keys leave it. Prices, fees and totals come from signed bulletins alone. */
 export class KeyRelease {
   private readonly answers: Table<{ request: Uint8Array; answer: Uint8Array }>;
+  /** Each supplier's last two requests for bill keys. */
+  private readonly requests: Table<HouseholdRequest[]>;
 
   constructor(
     private readonly role: GatewayRole,
@@ -52,6 +55,7 @@ export class KeyRelease {
   ) {
     const answerSchema = z.object({ request: bytes(32), answer: bytes() });
     this.answers = role.store.table("answers", ["slot", "party", "kind"], answerSchema);
+    this.requests = role.store.table("key_requests", ["party", "period"], messages["key-request"].body);
   }
 
   handlers(): Handlers {
@@ -59,6 +63,7 @@ export class KeyRelease {
     // A key that the market's rule has no use for is never made.
     const handlers: Handlers = {
       "key-request": (header, request) =>
+        this.answerRestored(header, request) ??
         this.answerOnce(header, request, "keys", () => this.billKeys(header, request)),
     };
     if (hasBids(settings))
@@ -107,6 +112,16 @@ export class KeyRelease {
     }
     this.role.endpoint.send(header.from, kind, header.slot, unpack(schema, this.answers.get(key)!.answer)!);
     return earlier ? "duplicate" : "stored";
+  }
+
+  private answerRestored({ from, slot }: Header, request: HouseholdRequest[]): Outcome | undefined {
+    const { calendar, endpoint, restores } = this.role;
+    const first = this.requests.get([from, slot]);
+    if (!first || calendar.periodOf(slot).endSlot >= (restores.of(from)?.untilSlot ?? 0)) return undefined;
+    const earlier = this.answers.get([slot, from, "keys"])!;
+    if (equalBytes(earlier.request, digest(pack(messages["key-request"].body, request)))) return undefined;
+    endpoint.send(from, "keys", slot, repeatKeys(first, unpack(messages.keys.body, earlier.answer)!, request));
+    return "duplicate";
   }
 
   private bidKey({ slot }: Header, bidders: IdSet): bigint | "early" {
@@ -196,6 +211,8 @@ export class KeyRelease {
       ? sumsKey(audit, bulletins, this.role.roster.during(period, supplier), this.vault)
       : sum(keys.filter((_, index) => unstated.has(request[index]!.household)).map(marketAmount));
     this.noteUnbilledSums(header, known, bulletins);
+    this.requests.put([header.from, period.firstSlot], request);
+    for (const earlier of this.requests.ids([header.from]).slice(0, -2)) this.requests.delete([header.from, earlier]);
     const opened = new Map(known.map((entry) => [entry.household, entry.slots]));
     this.released.record(supplier, period, opened, audit || unstated.size > 0 ? forAudit : null, unstated);
     // This period's pads stay until the next close, for the check of bids and a slot's balance that is on its way.

@@ -44,8 +44,8 @@ export class PadVault {
     return issue;
   }
 
-  /** Fresh pads for one device from a coming slot on. The other keeps its own: it may already have used them. */
-  reissue(household: number, device: Device, fromSlot: number): Issue[] {
+  /** New issues from a coming slot on, with fresh pads for one device at most. The other may already have used its own. */
+  reissue(household: number, device: Device | null, fromSlot: number): Issue[] {
     const all = this.issues.list([household]).map(({ value }) => value);
     const ruling = all.filter(
       (issue, i) => issue.meter.endSlot > fromSlot && (all[i + 1]?.meter.firstSlot ?? Infinity) > fromSlot,
@@ -57,7 +57,7 @@ export class PadVault {
       for (let slot = Math.max(fromSlot, start); slot < end; slot += most) {
         const endSlot = Math.min(end, slot + most);
         const issue = { ...old, meter: cut(old.meter, slot, endSlot), home: cut(old.home, slot, endSlot) };
-        issue[device] = this.newBook(slot, endSlot);
+        if (device) issue[device] = this.newBook(slot, endSlot);
         this.issues.put([household, slot], issue);
         pieces.push(issue);
       }

@@ -18,6 +18,7 @@ export class Resends {
   handlers(): Handlers {
     return {
       "resend-request": ({ from }, wanted) => {
+        if (!this.role.restores.of(from)) return "early";
         for (const { household, slot } of wanted) {
           const member = this.role.roster.get(household);
           if (!member || !wasCustomer(member, numberOf(from), Infinity)) continue;

@@ -99,7 +99,10 @@ function totalled<Counts extends Record<string, number>>(all: Counts[]): Counts 
 function supplierLine(context: ReckoningContext, file: AuditFile): SupplierLine {
   const audited = auditedLine(context, file);
   const { supplier, report, restored } = file;
-  if (!report || audited.line.audit === "passed" || !restored || !context.excuse()) return audited;
+  // Sums that have opened are whole, whatever was restored.
+  const stands =
+    audited.line.audit === "passed" || (file.total !== null && ruleFor(context.market.settings).auditBySums);
+  if (!report || stands || !restored || !context.excuse()) return audited;
   const line = { supplier, capital: report.capital, missing: IdSet.EMPTY, audit: "unchecked" } as const;
   return { line, ...gapsOf(context, file) };
 }

@@ -172,6 +172,9 @@ export class BidSlots implements SlotSource {
     if (!bulletin.bidders.has(household)) return "duplicate";
     this.checkBid(header, bid);
     const { supplier } = termAt(roster.get(household)!, slot)!;
+    const known = this.forwarded.get([slot, supplier]) ?? [];
+    if (known.some((one) => one.household === household)) return "duplicate";
+    this.forwarded.put([slot, supplier], [...known, { ...bid, household }]);
     endpoint.send(supplierAddress(supplier), "bids", slot, [{ ...bid, household }], MAX_HOUSEHOLDS + household);
     return "duplicate";
   }

@@ -52,20 +52,24 @@ export class TradedJobs implements JobType {
   }
 
   attempt([, period, supplier]: JobKey, attempt: number): Attempt {
-    const { bulletins, calendar, endpoint } = this.role;
+    const { bulletins, calendar, endpoint, roster } = this.role;
+    let lost = false;
     const terms = endpoint.step(() =>
       range(period, calendar.periodOf(period).endSlot).flatMap((slot) => {
         const bulletin = bulletins.get([slot])!;
         const price = this.rule.deviationPrice(bulletin);
         const saved = bulletin.totals && this.traded.get([supplier, slot, bulletin.totals.attempt]);
-        return saved && price !== undefined ? { slot, price, saved } : [];
+        if (price === undefined) return [];
+        if (saved) return { slot, price, saved };
+        if (roster.at(slot, supplier).some(({ household }) => bulletin.totals!.present.has(household))) lost = true;
+        return [];
       }),
     );
     return {
       needs: { dealers: 0, inputs: 0, products: 0, outputs: 1, saved: 0, restored: terms.length },
       compute: async (engine, channel) => {
         channel.agree(Buffer.from(terms.map(({ slot, price }) => `${slot} ${price}`).join()));
-        if (terms.length === 0) throw new Abort("this server has no saved shares of the period");
+        if (lost || terms.length === 0) throw new Abort("this server lacks saved shares of the period");
         const restored = linear.concat(await engine.restore(terms.map(({ saved }) => saved)));
         const priced = linear.scale(restored, fromIntegers(terms.map(({ price }) => price)));
         const [share] = await engine.output([linear.sumGroups(priced, [terms.length])]);

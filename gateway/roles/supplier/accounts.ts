@@ -72,6 +72,12 @@ export class Accounts {
     this.table.put(key, account);
   }
 
+  /** Drops each running sum that has any of these slots. */
+  drop(household: number, slots: IdSet): void {
+    for (const { key, id, value } of this.table.list([household]))
+      if (setBits(value.slots, id).some((slot) => slots.has(slot))) this.table.delete(key);
+  }
+
   /** Takes out all that is unbilled up to the period's end, unless that is fewer than `minSlots` slots that count, or than `fewest` in all. */
   withdraw(household: number, period: Period, minSlots: number, fewest = 0): Unbilled | undefined {
     const accounts = this.table.list([household]).filter(({ id }) => id <= period.firstSlot);

@@ -4,7 +4,7 @@ import { hasBids } from "../../../shared/market/settings.js";
 import { equalBytes } from "../../../shared/util/bytes.js";
 import { range } from "../../../shared/util/collections.js";
 import { isCommitment } from "../../../shared/crypto/pedersen.js";
-import { AUTHORITY, numberOf } from "../../../shared/market/address.js";
+import { AUTHORITY, homeAddress, numberOf } from "../../../shared/market/address.js";
 import { storedIf, type Handlers, type Outcome } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
 import { Refusal } from "../../../shared/frames/events.js";
@@ -150,6 +150,28 @@ export class Bookkeeper {
   /** Drops what only the period's bills needed. */
   close(period: Period): void {
     for (const slot of range(period.firstSlot, period.endSlot)) this.flags.close?.(slot, this.bookedIn(slot));
+    this.noteLostBids(period);
+  }
+
+  /** A home that does not send its bids again after a restore would otherwise go unbilled, and unseen. */
+  private noteLostBids({ firstSlot, endSlot }: Period): void {
+    const homes = new Set<string>();
+    for (const slot of this.readings.ids().filter((held) => held >= firstSlot && held < endSlot)) {
+      const { bidders } = this.role.bulletins.get([slot])!;
+      for (const household of this.readings.ids([slot]))
+        if (bidders.has(household) && !this.bids.has([slot, household])) homes.add(homeAddress(household));
+    }
+    const detail = `readings stay unbilled for lack of the bids of ${[...homes].join(", ")}`.slice(0, 300);
+    if (homes.size > 0) this.role.recordIncident({ kind: "bids-lost", party: this.role.self, slot: firstSlot, detail });
+  }
+
+  /** These slots are in a key that the lost store had, so they can go on no other bill. */
+  dropKeyed(household: number, slots: IdSet): void {
+    for (const slot of slots) {
+      this.booked.put([slot], this.bookedIn(slot).union(IdSet.of([household])));
+      this.readings.delete([slot, household]);
+    }
+    this.books.accounts.drop(household, slots);
   }
 
   advance(): void {

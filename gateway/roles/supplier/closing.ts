@@ -218,8 +218,7 @@ export class Closing {
     for (const { id, value } of unfit) {
       Object.assign(value, { amount: null, slots: IdSet.EMPTY, waived: IdSet.EMPTY });
       delete value.lines;
-      const detail =
-        "the authority has lost this household's pads, so its bill and the period's totals cannot be opened";
+      const detail = `${keys.keyed ? "the lost store had a key over other slots of this household" : "the authority has lost this household's pads"}, so its bill and the period's totals cannot be opened`;
       this.role.recordIncident({ kind: "key-does-not-fit", party: meterAddress(id), slot: period, detail });
     }
     const unstated = billed.filter(({ id }) => keys.unstated?.has(id)).map(({ value }) => value.traded ?? 0n);
@@ -229,7 +228,8 @@ export class Closing {
     } of billed)
       this.bills.put(key, value);
     const { opened: _, balance, fees, ...gaps } = close;
-    const total = (masked: bigint, key: bigint): bigint | null => (unfit.length > 0 ? null : signedRing(masked - key));
+    const total = (masked: bigint, key: bigint): bigint | null =>
+      unfit.length > 0 || keys.keyed ? null : signedRing(masked - key);
     this.closes.put([period], {
       ...gaps,
       opened: true,

@@ -80,10 +80,16 @@ export class Supplier extends GatewayRole {
   }
 
   protected handlers(): Handlers {
+    const closing = this.closing.handlers();
     return {
       ...this.bookkeeper.handlers(),
       ...this.flagHandlers(),
-      ...this.closing.handlers(),
+      ...closing,
+      keys: (header, keys) => {
+        const outcome = closing.keys!(header, keys);
+        for (const { household, slots } of keys.keyed ?? []) this.bookkeeper.dropKeyed(household, slots);
+        return outcome;
+      },
       ...this.books.checks.handlers(),
       "balance-key": ({ slot }, keys) => storedIf(this.books.balances.open(slot, keys)),
       settlement: (_, frame) => {

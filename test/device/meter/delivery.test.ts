@@ -151,6 +151,17 @@ test("delivered slots go out again as the same frames when the authority asks, o
   expect(ask("authority", 2)).toEqual(first.slice(2));
 });
 
+test("a former supplier that never acknowledges slots sent again does not hold up the next", () => {
+  const rig = new Rig({ outboxDays: 1 });
+  rig.grant(FIRST, FIRST + 10);
+  rig.grant(FIRST + 10, FIRST + 500, { supplier: 2 });
+  run(rig, 0, 10);
+  rig.silent.add("supplier-1");
+  rig.send("authority", rig.seal("authority", "resend", FIRST, 1));
+  run(rig, 10, 70);
+  expect(rig.billed.size).toBe(70);
+});
+
 test("a frame of a later version is told from a damaged one", () => {
   const rig = new Rig();
   const frame = rig.grantFrame(FIRST, FIRST + 1);

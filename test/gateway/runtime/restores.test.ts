@@ -126,3 +126,61 @@ test("a bill that falsely names slots as reissued is checked all the same", asyn
   rewriteSends(simulation.suppliers[0].endpoint, "bill", (bill) => ({ ...bill, reissued: IdSet.of([FIRST_SLOT]) }));
   expect(passedEveryCheck((await finish(simulation))[0])).toBe(true);
 });
+
+test("a supplier that closes a period again without one meter's readings loses that bill alone", async () => {
+  const data = smallMarket(SLOTS);
+  const away = { fault: "partition", party: "meter-1", atMs: 126 * MINUTE, forMs: 90 * MINUTE };
+  const settings = { ...QUICK, period: 4, minSlots: 1, matching: "pro-rata" };
+  const simulation = await startMarket(data, settings, lostDisk(["supplier-1"], [away], 125 * MINUTE));
+  const [first, second] = await finish(simulation);
+  const [faultless] = await finish(await startMarket(data, settings));
+  expect(amountsOf(first)).toEqual(amountsOf(faultless).with(0, null));
+  expect(second.bills.map(({ slots }) => slots)).toEqual(Array(6).fill(4));
+  expect([first, second].flatMap(incidentsOf)).toEqual(["key-does-not-fit meter-1"]);
+});
+
+test("a restore excuses no false capital where the sums have opened", async () => {
+  const simulation = await startMarket(smallMarket(SLOTS), { ...QUICK, matching: "pro-rata" }, lostDisk(["authority"]));
+  rewriteSends(simulation.suppliers[0].endpoint, "capital", (report) => ({ ...report, capital: report.capital - 1n }));
+  expect((await finish(simulation))[0].suppliers[0].audit).toBe("mismatch");
+});
+
+test("a home that keeps its lost bids to itself is named", async () => {
+  const simulation = await startMarket(smallMarket(SLOTS), QUICK, lostDisk(["market", "supplier-1"]));
+  const { endpoint } = simulation.households[0].home;
+  rewriteSends(endpoint, "bid", (bid, { slot }) =>
+    simulation.nowMs < simulation.calendar.startMs(slot) ? bid : undefined,
+  );
+  const [result] = await finish(simulation);
+  expect(result.incidents).toContainEqual(
+    expect.objectContaining({ kind: "bids-lost", detail: expect.stringMatching(/of home-1$/) }),
+  );
+});
+
+test("a home keeps a slot's bulletin when the market alone says that it is reissued", async () => {
+  const simulation = await startMarket(smallMarket(2));
+  await simulation.playSlot();
+  const { operator } = simulation;
+  const { prices, members, revisions } = operator.bulletins.get([FIRST_SLOT]);
+  const empty = { bidders: IdSet.EMPTY, bidSumWh: null, totals: null, reissued: true };
+  const frame = operator.sign("bulletin", FIRST_SLOT, {
+    prices,
+    members,
+    revisions,
+    fees: operator.fees.get([FIRST_SLOT]),
+    ...empty,
+  });
+  operator.endpoint.sendOnce("home-1", "bulletin", FIRST_SLOT, frame);
+  await simulation.settle();
+  expect(simulation.households[0].home.slots()[0].published.present).toBe(true);
+});
+
+test("a restored authority's next change overrules one that it lost", async () => {
+  const simulation = await startMarket(smallMarket(SLOTS), { matching: "pro-rata" }, lostDisk(["authority"]));
+  while (simulation.played < 2) await simulation.playSlot();
+  simulation.authority.moveOut(1, FIRST_SLOT + 7);
+  while (simulation.played < 4) await simulation.playSlot();
+  simulation.authority.revoke(1, "meter");
+  await simulation.settle();
+  expect(simulation.suppliers[0].roster.deviceKey("meter-1", FIRST_SLOT + 5)).toBeUndefined();
+});
