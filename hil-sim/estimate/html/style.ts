@@ -23,6 +23,7 @@ th, td { padding: 0.35rem 0.5rem; border-bottom: 1px solid var(--line); text-ali
 td { white-space: nowrap; }
 th { font-size: 0.85rem; font-weight: 600; vertical-align: bottom; }
 tr > :first-child { min-width: 7rem; text-align: left; white-space: normal; overflow-wrap: anywhere; }
+tr > th:first-child { white-space: nowrap; }
 td small { display: block; }
 tr.lead { background: var(--lead); }
 .loss { color: var(--loss); font-weight: 600; }

@@ -12,7 +12,7 @@ import { getOrCreate, groupBy } from "../../../shared/util/collections.js";
 import { InputError } from "../../../shared/util/errors.js";
 import { naturalOrder, plural, quote } from "../../../shared/util/text.js";
 import type { MeterRows, ReadingsOptions } from "./meter-rows.js";
-import { readPlain } from "./plain.js";
+import { namesHouseholds, readPlain } from "./plain.js";
 
 /** Those that cannot be read are listed too, so that a member's download is refused and not passed over. */
 const TABLE_ENDING = /^(|\.(csv|tsv|txt|dat|xml|json|xlsx|xlsm|xls|ods|numbers|zip|gz))$/i;
@@ -90,7 +90,7 @@ export interface ReadingsFile {
 /** Undefined for a file of prices. */
 export function readReadingsFile(file: string, options: ReadingsOptions): ReadingsFile | undefined {
   const sheets = openSheets(file, options.encoding);
-  const download = readDownload(sheets, options);
+  const download = namesHouseholds(sheets) ? undefined : readDownload(sheets, options);
   let read: ReadingsFile;
   if (download && "prices" in download) return undefined;
   if (download)

@@ -22,6 +22,7 @@ import {
   readMeasures,
   readOptionalRates,
 } from "../../../shared/tables/numbers.js";
+import { findHeader } from "../../../shared/tables/header.js";
 import { Problems, together } from "../../../shared/tables/problems.js";
 import { type Table, tableIn } from "../../../shared/tables/table.js";
 import { readStamps, TIME_COLUMNS } from "../../../shared/tables/times.js";
@@ -72,6 +73,12 @@ type PlainTable = Table<typeof COLUMNS>;
 type Values = Partial<Record<Quantity, number[]>>;
 
 const isPower = (column: Column | undefined): boolean => /^(in)?k?w$/.test(column?.unit ?? "");
+
+/** Such a table is plain even if its other columns happen to spell a download's header. */
+export function namesHouseholds(sheets: Sheet[]): boolean {
+  const headers = sheets.map(({ file, text }) => new Problems().attempt(() => findHeader(file, text, COLUMNS)));
+  return headers.some((header) => header?.matches.some(({ key }) => key === "household"));
+}
 
 export function readPlain(
   sheets: Sheet[],

@@ -1,11 +1,14 @@
 import { writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { downloadPrices, formulaSchema } from "../../../gateway/config/prices/download.js";
+import { openPrices } from "../../../gateway/config/prices/open.js";
+import { parseSettings } from "../../../gateway/config/settings-file.js";
 import { file } from "../../shared/tables/files.js";
 
 const START_MS = Date.UTC(2025, 5, 21);
 const SLOT = START_MS / 1_800_000;
+const parse = (download: string) =>
+  parseSettings("s.yaml", `version: 1\nsuppliers: [a]\nzones: { z: {} }\nprices: { download: ${download} }`);
 const answer = (hour: number, marketprice: number) => {
   const start = START_MS + hour * 3_600_000;
   return JSON.stringify({
@@ -16,8 +19,9 @@ const answer = (hour: number, marketprice: number) => {
 test("a folder of downloads sets a live market's prices, and a damaged one takes none away", () => {
   const path = dirname(file(answer(0, 100), "day-1.json"));
   const reports = [];
-  const formulas = { retail: formulaSchema.parse("spot*1.2+0.15"), feedIn: formulaSchema.parse(0.05) };
-  const source = downloadPrices({ path, ...formulas }, 30, (problem) => reports.push(problem));
+  const settings = parse("{ path: spot, retail: spot*1.2+0.15, feedIn: 0.05 }");
+  const site = { folder: { at: () => path }, settings, market: { settings: settings.market } };
+  const source = openPrices(site, undefined, (problem) => reports.push(problem));
   const save = (name: string, text: string) => {
     writeFileSync(join(path, name), text);
     source.tick();
@@ -36,5 +40,5 @@ test("a folder of downloads sets a live market's prices, and a damaged one takes
   expect([source.pricesAt(SLOT), reports.at(-1)]).toEqual([first, expect.stringMatching(/day-1\.json: .*cut off/)]);
   save("day-1.json", answer(0, 200));
   expect([source.pricesAt(SLOT).retail, reports.at(-1)]).toEqual([390_000n, undefined]);
-  expect(formulaSchema.safeParse("spot+0,15").success).toBe(false);
+  expect(() => parse("{ path: spot, retail: 2*spot, feedIn: spot }")).toThrow(/retail: expected a price/);
 });

@@ -135,6 +135,12 @@ describe("a plain file", () => {
     expect(rows(plain("time,Import kWh,Export kWh", 15, ["7.5,1", "7.6,1"]))).toEqual(["00:00 100"]);
   });
 
+  test("stays plain beside columns that a download has", () => {
+    expect(rows(["home,start,end,Consumption (kWh),import_wh,export_wh", `a,${at(0)},${at(30)},9,1,0`])).toEqual([
+      "00:00 1",
+    ]);
+  });
+
   test("lacks a direction only if no other column could be it", () => {
     expect(refusal(() => load(file(plain("time,import_wh,Einspeisung", 30, ["1,2"]))))).toMatch(/no column export_wh/);
   });

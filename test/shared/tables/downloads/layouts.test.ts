@@ -1,5 +1,7 @@
+import { zipSync } from "fflate";
 import { DateTime } from "luxon";
 import { describe, expect, test } from "vitest";
+import { MAX_FILE_BYTES } from "../../../../shared/node/text-file.js";
 import { openSheets } from "../../../../shared/tables/containers/sheets.js";
 import { readDownload } from "../../../../shared/tables/downloads/recognise.js";
 import { file, refusal } from "../files.js";
@@ -323,6 +325,14 @@ describe("a workbook", () => {
       ["", styled(serial("2025-06-21T12:00"), "both"), "", 0.5],
     ];
     expect(flows(read(workbook(rows)))).toEqual([[Date.UTC(2025, 5, 21, 10), 30, 250]]);
+  });
+
+  test("is held to the limit whatever size it declares", () => {
+    const size = MAX_FILE_BYTES + 1;
+    const bytes = Buffer.from(zipSync({ "xl/workbook.xml": [new Uint8Array(size), { level: 1 }] }));
+    expect(bytes.readUint32LE(22)).toBe(size);
+    bytes.writeUint32LE(100, 22);
+    expect(refusal(() => read(bytes))).toMatch(/unpacks to more than the limit/);
   });
 
   test("that expands past the limit, or is cut off, is refused", () => {
