@@ -9,10 +9,7 @@ import { isAuctionNews, readAuctionNews } from "../../shared/frames/auction/news
 import { Endpoint, storedIf, type Handlers, type Outcome } from "../../shared/frames/endpoint.js";
 import { parseFrame } from "../../shared/frames/envelope.js";
 import type { RoleEvent } from "../../shared/frames/events.js";
-import { MAX_BULLETINS_PER_REQUEST } from "../../shared/frames/messages.js";
-import type { Grant, OwnReading } from "../../shared/frames/meter-bodies.js";
-import { readBulletin, type Bulletin } from "../../shared/frames/publications.js";
-import { IdSet } from "../../shared/util/id-set.js";
+import type { OwnReading } from "../../shared/frames/meter-bodies.js";
 import type { Clock, Link } from "../../shared/links/link.js";
 import { Calendar } from "../../shared/market/calendar.js";
 import type { MarketInfo } from "../../shared/market/info.js";
@@ -22,10 +19,10 @@ import { encodeDeviation } from "../../shared/sharing/deviation.js";
 import type { StateFiles } from "../../shared/util/state-files.js";
 import { bidBlinding } from "./bid-blinding.js";
 import { BillChecker } from "./bill-checker.js";
+import { Bulletins } from "./bulletins.js";
 import { addGrant, addSideTags, grantFor, meterKeyFor } from "./grants.js";
 import { Orders, type OrderRefusal } from "./orders.js";
 import { bidBody, sharesForServers } from "./outgoing.js";
-import { publishedFor } from "./own-bill.js";
 import { HomeState, type BillRecord, type SlotRecord } from "./state.js";
 
 export interface HomeContext {
@@ -44,8 +41,6 @@ export interface HomeContext {
 /** Why a bid was not placed. A slot takes one bid, ever: its pads must not mask a second. */
 export type BidRefusal = "slot-begun" | "already-bid" | "no-grant" | "out-of-range" | "no-bids";
 
-const PRICES = ["trading", "feedIn", "retail", "importFee", "exportFee"] as const;
-const ASK_AGAIN_MS = 60_000;
 const STALE_AFTER_MS = 7 * 86_400_000;
 
 /** The household's agent: bids, shares its deviations among the servers, and checks its bills. */
@@ -55,9 +50,9 @@ export class Home {
   private readonly calendar: Calendar;
   private readonly checker: BillChecker;
   private readonly orders: Orders;
+  private readonly bulletins: Bulletins;
   /** Receipts and bulletins can be had again, so they wait for the next save instead of wearing the card. */
   private mustSave = false;
-  private askedMs = -Infinity;
 
   constructor(private readonly context: HomeContext) {
     const { market, household } = context;
@@ -84,7 +79,7 @@ export class Home {
       advance: () => this.advance(),
       refused: ({ from, slot }, { kind, message }) =>
         context.report?.({ type: "incident", incident: { kind, party: from, slot, detail: message } }),
-      publication: (frame) => (isAuctionNews(frame) ? this.takeAuctionNews(frame) : this.takeBulletin(frame)),
+      publication: (frame) => (isAuctionNews(frame) ? this.takeAuctionNews(frame) : this.bulletins.take(frame)),
       report: (event) => context.report?.(event),
     });
     this.orders = new Orders({
@@ -111,6 +106,9 @@ export class Home {
       bidBlinding: (record) => bidBlinding(context.secretKey, market.id, record),
       report: (incident) => context.report?.({ type: "incident", incident }),
     });
+    const { calendar, checker, endpoint, orders, state } = this;
+    const { clock, report } = context;
+    this.bulletins = new Bulletins({ market, household, calendar, clock, state, endpoint, checker, orders, report });
   }
 
   get busy(): boolean {
@@ -159,7 +157,7 @@ export class Home {
     if (known && known.bidWh !== null) return "already-bid";
     if (known || clock() >= this.calendar.startMs(slot) || slot < this.state.ledger.forgottenUntil) return "slot-begun";
     if (!grant || this.hasLeft(slot)) return "no-grant";
-    return this.sendBid(this.recordOf(slot, grant), bidWh);
+    return this.sendBid(this.state.slotOrBlank(slot, grant.supplier), bidWh);
   }
 
   private sendBid(unbid: SlotRecord, bidWh: number): "placed" | "no-grant" {
@@ -196,7 +194,7 @@ export class Home {
       resend: ({ slot }) => this.sendAgain(slot),
       "own-reading": ({ slot }, reading) => this.takeReading(slot, reading),
       bulletin: (_, frame) => {
-        this.takeBulletin(frame);
+        this.bulletins.take(frame);
         return "answered";
       },
       auction: (_, frame) => {
@@ -205,7 +203,7 @@ export class Home {
       },
       bill: (header, bill) => {
         const outcome = this.checker.take(header, bill);
-        if (outcome === "stored") this.askedMs = -Infinity;
+        if (outcome === "stored") this.bulletins.askAtOnce();
         return outcome;
       },
       "tariff-check-result": (header, same) => this.checker.takeTariffResult(header, same),
@@ -215,13 +213,13 @@ export class Home {
   private advance(): void {
     this.orders.advance();
     this.checker.advance();
-    this.askForBulletins();
+    this.bulletins.askForMissing();
   }
 
   private takeReading(slot: number, reading: OwnReading): Outcome {
     if (this.state.slot(slot)?.reading || slot < this.state.ledger.forgottenUntil || this.hasLeft(slot))
       return "duplicate";
-    const record = this.recordOf(slot, grantFor(this.state.ledger, slot)!);
+    const record = this.state.slotOrBlank(slot, grantFor(this.state.ledger, slot)!.supplier);
     this.changed();
     this.state.setSlot({ ...record, reading });
     if (record.bidWh === null || record.published) return "stored";
@@ -239,49 +237,6 @@ export class Home {
     const news = readAuctionNews(this.context.market, frame);
     if (news) this.orders.take(news);
     else this.context.report?.({ type: "dropped", reason: "forged", from: MARKET });
-  }
-
-  private takeBulletin(frame: Uint8Array): void {
-    const { market, household } = this.context;
-    const bulletin = readBulletin(market, (slot) => this.calendar.periodOf(slot).firstSlot, frame);
-    if (!bulletin) return this.context.report?.({ type: "dropped", reason: "forged", from: MARKET });
-    const { zone, forgottenUntil } = this.state.ledger;
-    const grant = grantFor(this.state.ledger, bulletin.slot);
-    const isAwaited = this.checker.outdatedSlots.includes(bulletin.slot);
-    this.checker.sawBulletin(bulletin.slot);
-    if (!grant || zone === null || bulletin.slot < forgottenUntil) return;
-    const known = this.state.slot(bulletin.slot)?.published;
-    // Only on a bill's word that the supplier has it too, or the market could have honest homes fail their checks.
-    if (bulletin.reissued && (isAwaited || !known))
-      return this.takeReissued(bulletin, this.recordOf(bulletin.slot, grant), zone);
-    if (known) return;
-    if (this.orders.isContradictedBy(bulletin)) {
-      const detail = "the bulletin does not use the auction's outcome that this home bid on";
-      const incident = { kind: "bulletins-differ", party: MARKET, slot: bulletin.slot, detail } as const;
-      this.context.report?.({ type: "incident", incident });
-    }
-    const published = publishedFor(bulletin, household, zone, market.settings);
-    this.state.setSlot({ ...this.recordOf(bulletin.slot, grant), published });
-  }
-
-  /** It replaces the one that the home had, if it only takes bids and totals away from a slot that is on no bill yet. */
-  private takeReissued(bulletin: Bulletin, record: SlotRecord, zone: string): void {
-    const { market, household } = this.context;
-    const { ledger } = this.state;
-    const published = publishedFor(bulletin, household, zone, market.settings);
-    const before = record.published?.tariff ?? published.tariff;
-    const isEmpty = bulletin.bidders.size === 0 && !bulletin.totals && !bulletin.metered;
-    // An auction's price goes with its bids.
-    const kept = PRICES.filter((price) => price !== "trading" || !hasAuction(market.settings));
-    const samePrices = kept.every((price) => before[price] === published.tariff[price]);
-    if (
-      record.published &&
-      (record.published.reissued || !isEmpty || !samePrices || ledger.billedSlots.has(record.slot))
-    )
-      return;
-    this.state.setSlot({ ...record, published: { ...published, reissued: true } });
-    // A meter of release 0.1.0 cannot send the slot again.
-    ledger.excusedSlots = ledger.excusedSlots.union(IdSet.of([record.slot]));
   }
 
   /** For a restored market the bids, and for a restored supplier the deviations that `open` tells it. */
@@ -302,28 +257,6 @@ export class Home {
     return "stored";
   }
 
-  private askForBulletins(): void {
-    const nowMs = this.context.clock();
-    if (Math.abs(nowMs - this.askedMs) < ASK_AGAIN_MS) return;
-    const billWaits = this.checker.waiting.length > 0;
-    const lacking = this.state
-      .recentSlots()
-      .filter(
-        ({ slot, reading, published }) =>
-          reading && !published && (billWaits || nowMs > this.calendar.startMs(slot + 2)),
-      )
-      .map(({ slot }) => slot)
-      .concat(this.checker.outdatedSlots);
-    if (lacking.length === 0) return;
-    this.askedMs = nowMs;
-    this.endpoint.sendOnce(
-      MARKET,
-      "bulletin-request",
-      lacking[0]!,
-      IdSet.of(lacking.slice(0, MAX_BULLETINS_PER_REQUEST)),
-    );
-  }
-
   private share(kind: "shares" | "statement", slot: number, values: FieldVector, supplier = 0): void {
     for (const [server, share] of sharesForServers(this.context.market.settings, values))
       this.endpoint.send(server, kind, slot, share, supplier);
@@ -340,10 +273,6 @@ export class Home {
 
   private hasLeft(slot: number): boolean {
     return slot >= (this.state.ledger.endSlot ?? Infinity);
-  }
-
-  private recordOf(slot: number, { supplier }: Grant): SlotRecord {
-    return this.state.slot(slot) ?? { slot, supplier, bidWh: null, reading: null, published: null };
   }
 
   private changed(): HomeState["ledger"] {

@@ -129,6 +129,10 @@ export class HomeState {
     return this.records.get(slot);
   }
 
+  slotOrBlank(slot: number, supplier: number): SlotRecord {
+    return this.slot(slot) ?? { slot, supplier, bidWh: null, reading: null, published: null };
+  }
+
   /** In order. */
   slots(): SlotRecord[] {
     return [...this.records.values()].sort((a, b) => a.slot - b.slot);

@@ -5,6 +5,8 @@ import { MARKET, roleOf, SERVERS, type Address } from "../../shared/market/addre
 import type { MqttConnection } from "../../shared/links/mqtt.js";
 import { createRole } from "../roles/create-role.js";
 import type { GatewayRole } from "../runtime/role.js";
+import { hasAuction } from "../../shared/market/settings.js";
+import { auctionNeeds } from "../roles/server/auction/auction-computation.js";
 import { slotNeeds } from "../roles/server/slot-computation.js";
 import type { SpdzOptions, SpdzProvider } from "../roles/server/spdz/provider.js";
 import { workerKeyOf } from "../roles/supplier/fhipe/work-channel.js";
@@ -71,7 +73,9 @@ function stockKeeper({ roster, market }: GatewayRole, provider: SpdzProvider): (
   let stockedFor = 0;
   return () => {
     const households = roster.all().length;
-    if (households !== stockedFor) provider.expect(slotNeeds(households, market.settings));
+    if (households === stockedFor) return;
+    provider.expect(slotNeeds(households, market.settings));
+    if (hasAuction(market.settings)) provider.expect(auctionNeeds(households, market.settings));
     stockedFor = households;
   };
 }

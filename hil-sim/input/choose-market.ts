@@ -120,7 +120,7 @@ export const exceedsLimit = ({ households }: MarketData, limitWh: number): boole
 function demo(flags: MarketFlags, settings: MarketSettings): ChosenMarket {
   const size = settings.compare === "fhipe" || settings.servers === "dishonest-majority" ? SMALL_DEMO : undefined;
   const { seed = 1, households = size?.households, slots = size?.slots } = flags;
-  const data = demoMarket({ seed, households, slots, minCrowd: settings.minCrowd });
+  const data = demoMarket({ seed, households, slots, minCrowd: settings.minCrowd, matching: settings.matching });
   const minSlots = flags.minSlots ?? Math.min(settings.minSlots, data.prices.length);
   if (minSlots > data.prices.length) {
     throw new InputError(

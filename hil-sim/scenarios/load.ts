@@ -97,7 +97,7 @@ function loadMarket(file: string, given: ScenarioFile, flags: MarketFlags): Chos
           slotMinutes,
           ...table,
         })
-      : { data: demoMarket({ seed, households, slots, zones, suppliers, minCrowd }), notes: [] };
+      : { data: demoMarket({ seed, households, slots, zones, suppliers, minCrowd, matching }), notes: [] };
     const period = given.settings.period ?? data.prices.length;
     return { data, notes, settings: { ...settings, period, slotMinutes: data.slotMinutes } };
   } catch (error) {

@@ -1,6 +1,6 @@
 import type { Fees, Prices } from "../../../shared/billing/money.js";
 import { InputError } from "../../../shared/util/errors.js";
-import { MAX_HOUSEHOLDS, MAX_PERIOD_SLOTS } from "../../../shared/market/settings.js";
+import { hasAuction, MAX_HOUSEHOLDS, MAX_PERIOD_SLOTS, type MarketSettings } from "../../../shared/market/settings.js";
 import { MINUTE_MS } from "../../../shared/tables/times.js";
 import { clearBids } from "../bids.js";
 import { MAX_HOUSEHOLD_SLOTS } from "../period.js";
@@ -19,6 +19,8 @@ export interface DemoOptions {
   zones?: number;
   suppliers?: number;
   minCrowd?: number;
+  /** Under the auction nothing is matched here, and there are only orders. */
+  matching?: MarketSettings["matching"];
 }
 
 /** A made-up market in midsummer. The same options give the same market. */
@@ -34,7 +36,8 @@ export function demoMarket(options: DemoOptions): MarketData {
     slots: makeHouseholdSlots(random, weather),
   }));
   addOrders(households, options.seed);
-  clearBids(households);
+  if (!hasAuction(options)) clearBids(households);
+  else for (const { slots } of households) for (const slot of slots) slot!.bidWh = 0;
   return {
     slotMinutes: DEMO_SLOT_MINUTES,
     firstSlot: START_MS / (DEMO_SLOT_MINUTES * MINUTE_MS),
@@ -45,7 +48,7 @@ export function demoMarket(options: DemoOptions): MarketData {
 }
 
 /**
- * What each household would like to have accepted, as its order for an auction, which never looks at the matched bids.
+ * What each household would like to have accepted, as its order for an auction.
  * Some set a limit: what a battery would make of their surplus, or would cost to draw on.
  */
 function addOrders(households: HouseholdData[], seed: number): void {
