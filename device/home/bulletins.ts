@@ -85,12 +85,12 @@ export class Bulletins {
     endpoint.sendOnce(MARKET, "bulletin-request", lacking[0]!, IdSet.of(lacking.slice(0, MAX_BULLETINS_PER_REQUEST)));
   }
 
-  /** A reissued bulletin may only take bids and totals away, from a slot that is on no bill yet. */
-  private mayReplace(before: Published, after: Published, { slot, bidders, totals, metered }: Bulletin): boolean {
+  /** A reissued bulletin has no bids or totals. It may change nothing else, and no slot that is on a bill. */
+  private mayReplace(before: Published, after: Published, { slot }: Bulletin): boolean {
     const { market, state } = this.home;
     // An auction's price goes with its bids.
     const kept = PRICES.filter((price) => price !== "trading" || !hasAuction(market.settings));
     const samePrices = kept.every((price) => before.tariff[price] === after.tariff[price]);
-    return samePrices && bidders.size === 0 && !totals && !metered && !state.ledger.billedSlots.has(slot);
+    return samePrices && !state.ledger.billedSlots.has(slot);
   }
 }

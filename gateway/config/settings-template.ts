@@ -58,6 +58,7 @@ ${zone.map((name) => `  ${JSON.stringify(name)}: { ${fees} }`).join("\n")}
 prices:
   fixed: { trading: 0.20, feedIn: 0.10, retail: 0.30 } # examples: put in your own
   # csv: { file: prices.csv }
+  # download: { path: spot-prices, retail: spot+0.15, feedIn: spot-0.01 }
   # feed: { url: "https://prices.example/feed.jws", publicKeyFile: publisher.pub.pem }
   unusual: hold # a slot whose trading price is outside feed-in and retail waits; or warn, or accept
 

@@ -5,8 +5,8 @@ import { Calendar, slotTime } from "../../shared/market/calendar.js";
 import { isStaying, type Member } from "../../shared/market/member.js";
 import { suggestion } from "../../shared/util/nearest.js";
 import { printResult, warn } from "../../shared/node/print.js";
-import { quote } from "../../shared/util/text.js";
-import { textTable } from "../../shared/util/text.js";
+import { lookalikeWarnings } from "../../shared/tables/column.js";
+import { quote, textTable } from "../../shared/util/text.js";
 import { ask } from "../control/control.js";
 import { DEVICES, type Device } from "../control/operations.js";
 import { cleanName } from "../config/settings.js";
@@ -93,6 +93,10 @@ async function admit(
   const skipped = applications.length - fresh.length;
   if (skipped > 0) printResult(`Left out ${skipped} that ${skipped === 1 ? "is" : "are"} already enrolled.`);
   if (fresh.length === 0) return;
+
+  const names = [...registry.members, ...fresh].map(({ name }) => name);
+  const known = lookalikeWarnings(names.slice(0, registry.members.length), "household");
+  for (const warning of lookalikeWarnings(names, "household")) if (!known.includes(warning)) warn(warning);
 
   const first = registry.nextNumber();
   const devices = DEVICES.filter((device) => device === "meter" || !meterOnly);

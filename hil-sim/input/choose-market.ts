@@ -1,12 +1,6 @@
 import { InputError } from "../../shared/util/errors.js";
-import {
-  hasAuction,
-  marketSettingsSchema,
-  type MarketSettings,
-  type MarketSettingsInput,
-} from "../../shared/market/settings.js";
+import { marketSettingsSchema, type MarketSettings, type MarketSettingsInput } from "../../shared/market/settings.js";
 import { tableOptions, type TableFlags } from "../../shared/tables/flags.js";
-import { forecastOrders } from "./bids.js";
 import { demoMarket } from "./demo/demo.js";
 import { loadMarketData } from "./load.js";
 import type { MarketData } from "../core/market-data.js";
@@ -129,7 +123,6 @@ function demo(flags: MarketFlags, settings: MarketSettings): ChosenMarket {
   }
   if (exceedsLimit(data, settings.limitWh))
     throw new InputError(`The demo has readings above --limit-wh ${settings.limitWh}. Raise it.`);
-  if (hasAuction(settings)) forecastOrders(data.households, (24 * 60) / data.slotMinutes);
   const notes = ["No --readings given, so this is a demo with made-up households."];
   if (minSlots < settings.minSlots) notes.push(`It is shorter than a day, so --min-slots is ${minSlots}.`);
   return { data, settings: { ...settings, minSlots, period: data.prices.length }, notes };

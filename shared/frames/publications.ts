@@ -127,7 +127,8 @@ const publications = {
 /** A figure out of range could shift one slot's reading clear of the rest of a bill, so every reader checks them. */
 const IN_RANGE: { [Kind in PublicationKind]?: (body: Published<Kind>, settings: MarketSettings) => boolean } = {
   fees: (zones) => zones.every(({ importFee, exportFee, localFee = 0n }) => arePrices(importFee, exportFee, localFee)),
-  bulletin: ({ prices, members, bidders, metered }, settings) =>
+  bulletin: ({ prices, members, bidders, metered, reissued, totals, auction }, settings) =>
+    !(reissued && (bidders.size > 0 || totals || auction || metered)) &&
     arePrices(prices.trading, prices.feedIn, prices.retail) &&
     Math.max(members, bidders.size) <= MAX_HOUSEHOLDS &&
     (!metered || (!hasBids(settings) && metered.counted.size <= members && arePossibleReadings(metered, settings))),

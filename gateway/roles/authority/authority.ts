@@ -49,7 +49,9 @@ export class Authority extends GatewayRole {
     (supplier, period): boolean =>
       this.release.hasAnswered(supplier, period) || this.calendar.periodOf(period).endSlot <= this.fence.slotsUntil,
   );
-  private readonly bulletinChecks = new BulletinChecks(this, this.fence, this.released);
+  private readonly bulletinChecks = new BulletinChecks(this, this.fence, this.released, (copy): void =>
+    this.release.compareCrowds(copy),
+  );
   private readonly bidChecks = new BidChecks(this, this.vault, this.fence);
   private readonly release = new KeyRelease(this, this.vault, this.fence, this.released, this.bulletinChecks);
   private readonly grants = new Grants(this, this.vault, this.secretWith(MARKET, "role-tags"));

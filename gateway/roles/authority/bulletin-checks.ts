@@ -6,7 +6,7 @@ import type { Handlers, Outcome } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
 import { Refusal } from "../../../shared/frames/events.js";
 import type { Body } from "../../../shared/frames/messages.js";
-import { bulletinSchema } from "../../../shared/frames/publications.js";
+import { bulletinSchema, type Bulletin } from "../../../shared/frames/publications.js";
 import { pack } from "../../../shared/encoding/wire.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import type { Period } from "../../../shared/market/calendar.js";
@@ -35,6 +35,7 @@ export class BulletinChecks {
     private readonly role: GatewayRole,
     private readonly fence: RestoreFence,
     private readonly released: ReleasedSlots,
+    private readonly onCopy: (bulletin: Bulletin) => void = () => {},
   ) {
     this.published = new PublishedSlots(role);
     this.answered = role.store.table("tariff_checks", ["period", "supplier", "household"], z.null());
@@ -62,6 +63,7 @@ export class BulletinChecks {
     const copy = this.role.checkedBulletin(frame);
     const { slot } = copy;
     if (!this.copied.add([slot], null)) return "duplicate";
+    this.onCopy(copy);
     const own = this.role.bulletins.get([slot]);
     if (!own) this.role.bulletins.put([slot], copy);
     if (!own || equalBytes(pack(bulletinSchema, own), pack(bulletinSchema, copy))) return "stored";

@@ -17,13 +17,13 @@ import { equalBytes } from "../../../shared/util/bytes.js";
 import { groupBy, range, sum } from "../../../shared/util/collections.js";
 import { randomPad } from "../../../shared/billing/epibs.js";
 import { digest } from "../../../shared/crypto/symmetric.js";
-import { numberOf, supplierAddress } from "../../../shared/market/address.js";
+import { MARKET, numberOf, supplierAddress } from "../../../shared/market/address.js";
 import type { Handlers, Outcome } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
 import { Refusal } from "../../../shared/frames/events.js";
 import { messages, type Body, type Kind } from "../../../shared/frames/messages.js";
 import type { Bulletin } from "../../../shared/frames/publications.js";
-import { bytes, pack, unpack } from "../../../shared/encoding/wire.js";
+import { bytes, idSet, pack, unpack } from "../../../shared/encoding/wire.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import type { Period } from "../../../shared/market/calendar.js";
 import { hasOneHome, termAt, type Member } from "../../../shared/market/member.js";
@@ -78,6 +78,15 @@ export class KeyRelease {
     return handlers;
   }
 
+  /** Accepted bids cancel, so the key to all of them but one gives that one away. Leaving a home out must be public. */
+  compareCrowds({ slot, bidders, metered, reissued }: Bulletin): void {
+    const [kind, named] = hasBids(this.role.market.settings) ? ["bid-key", bidders] : ["totals-key", metered?.counted];
+    const asked = this.answers.get([slot, MARKET, kind])?.request;
+    if (!asked || !named || reissued || equalBytes(asked, digest(pack(idSet, named)))) return;
+    const detail = "it asked for the key to other households' sum than its bulletin names";
+    this.role.recordIncident({ kind: "bulletins-differ", party: MARKET, slot, detail });
+  }
+
   hasAnswered(supplier: number, period: number): boolean {
     return this.answers.has([period, supplierAddress(supplier), "keys"]);
   }
@@ -109,6 +118,8 @@ export class KeyRelease {
       const answer = compute();
       if (answer === "early") return "early";
       this.answers.put(key, { request, answer: pack(schema, answer) });
+      const published = header.from === MARKET && this.role.bulletins.get([header.slot]);
+      if (published) this.compareCrowds(published);
     }
     this.role.endpoint.send(header.from, kind, header.slot, unpack(schema, this.answers.get(key)!.answer)!);
     return earlier ? "duplicate" : "stored";

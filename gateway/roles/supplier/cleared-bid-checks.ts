@@ -15,7 +15,12 @@ import type { Table } from "../../runtime/store.js";
 const sumSchema = z.object({ slots: count, masked: wideInteger });
 /** `masked` is null if a bid never reached this supplier. */
 const dueSchema = z.array(z.object({ household: count, inAuctions: z.boolean(), masked: wideInteger.nullable() }));
-const outcomeSchema = z.object({ state: z.enum(["pending", "answered", "aborted", "unchecked"]), wrong: idSet });
+const outcomeSchema = z.object({
+  state: z.enum(["pending", "answered", "aborted", "unchecked"]),
+  wrong: idSet,
+  /** Those whose bids at this supplier are not the ones that the bulletins name, and so could not be checked. */
+  skipped: idSet.optional(),
+});
 
 /** Under the auction, holds every masked bid of a period against what the servers cleared, without learning either. */
 export class ClearedBidChecks {
@@ -41,7 +46,9 @@ export class ClearedBidChecks {
       "cleared-bid-result": ({ slot }, wrong) => {
         if (!this.isPending(slot)) return "duplicate";
         if (wrong?.size && this.excuse(slot)) return "stored";
-        if (wrong) this.conclude(slot, "answered", wrong);
+        const customers = this.role.roster.during(this.role.calendar.periodOf(slot), numberOf(this.role.self));
+        if (wrong)
+          this.conclude(slot, "answered", wrong.intersection(IdSet.of(customers.map(({ household }) => household))));
         else this.giveUp(slot, "check-unproven", "the servers' shares of the accepted bids' pads prove no result");
         return "stored";
       },
@@ -80,6 +87,7 @@ export class ClearedBidChecks {
   statusOf(period: number, household: number): "passed" | "pending" | "aborted" | "unchecked" | "bids-differ" {
     const outcome = this.outcomes.get([period]);
     if (outcome?.state !== "answered") return outcome?.state ?? "pending";
+    if (outcome.skipped?.has(household)) return "unchecked";
     return outcome.wrong.has(household) ? "bids-differ" : "passed";
   }
 
@@ -101,6 +109,10 @@ export class ClearedBidChecks {
     const offers = due.flatMap(({ household, masked }) =>
       masked === null ? [] : { household, key: clearedKeyDigest(masked - (acceptedOf.get(household) ?? 0n)) },
     );
+    const skipped = IdSet.of(due.flatMap(({ household, masked }) => (masked === null ? household : [])));
+    this.outcomes.put([period], { ...this.outcomes.get([period])!, skipped });
+    const detail = `the market forwarded other bids than its bulletins name, for ${skipped.size} of the customers`;
+    if (skipped.size > 0) this.role.recordIncident({ kind: "bids-lost", party: this.role.self, slot: period, detail });
     this.due.delete([period]);
     this.role.endpoint.send(AUTHORITY, "cleared-bid-check", period, offers);
   }
@@ -119,7 +131,7 @@ export class ClearedBidChecks {
   }
 
   private conclude(period: number, state: "answered" | "aborted" | "unchecked", wrong: IdSet): void {
-    this.outcomes.put([period], { state, wrong });
+    this.outcomes.put([period], { ...this.outcomes.get([period]), state, wrong });
     for (const table of [this.due, this.shares]) table.delete([period]);
     for (const server of SERVERS) this.role.endpoint.send(server, "cleared-bids-done", period, null);
     for (const household of wrong) {

@@ -151,3 +151,10 @@ test("after a move the name goes to the next household, with other keys, from wh
   expect(await hushmeter(dir, "enrol", "--name", "#1", "--revoke", "home")).toContain("is revoked");
   expect(deviceLogins(dir)).toEqual(["meter-1", "meter-2", "home-2"]);
 });
+
+test("a name that differs from an enrolled one only by case or accents draws one warning", async () => {
+  const dir = await newMarket();
+  await enrol(dir, "Müller");
+  expect(await enrol(dir, "muller")).toContain('"Müller" and "muller" count as two households');
+  expect(await enrol(dir, "Meier")).not.toContain("count as two");
+});

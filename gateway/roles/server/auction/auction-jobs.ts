@@ -69,6 +69,11 @@ export class AuctionJobs implements JobType {
       const { supplier } = termAt(member, slot) ?? member.terms.at(-1)!;
       return { household, supplier, share: shares.get(household) };
     });
+    // By the server's own roster, or the market could call one home together with a few that it knows.
+    const homes = roster.at(slot).filter((member) => termAt(member, slot)!.homeKey).length;
+    const terms = { ...market.settings, minCrowd: Math.max(market.settings.minCrowd, Math.floor(homes / 2) + 1) };
+    // Under SPDZ a home and one server could change its order in a retry, after that server has seen the result.
+    const opensOnce = market.settings.servers === "dishonest-majority";
     return {
       needs: auctionNeeds(orderers.length, market.settings),
       compute: async (engine, channel) => {
@@ -76,9 +81,9 @@ export class AuctionJobs implements JobType {
         channel.agree(encodeCbor(orderers.map(({ supplier }) => supplier)));
         const guards: AuctionGuards = {
           leftOut: (malformed, unexplained) => endpoint.step(() => this.name(slot, malformed, unexplained)),
-          fix: (what, view) => this.pins.fix(channel, slot, what, view),
+          fix: (what, view) => this.pins.fix(channel, slot, what, opensOnce ? encodeCbor([view, attempt]) : view),
         };
-        const { suppliers, ...result } = await computeAuction(engine, orderers, market.settings, guards, this.memo);
+        const { suppliers, ...result } = await computeAuction(engine, orderers, terms, guards, this.memo);
         return () => {
           for (const { supplier, households, saved } of suppliers)
             this.saved.put([supplier, slot, attempt], { households, shares: saved });

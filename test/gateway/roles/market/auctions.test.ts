@@ -1,6 +1,8 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { Abort } from "../../../../gateway/roles/server/engine/engine.js";
+import { spdzEngine } from "../../../../gateway/roles/server/spdz/engine.js";
+import { sizeFor } from "../../../../gateway/roles/server/spdz/lot.js";
 import { passedEveryCheck } from "../../../../hil-sim/core/results.js";
 import { FaultInjector } from "../../../../hil-sim/faults/injector.js";
 import { formatMoney } from "../../../../shared/billing/money.js";
@@ -12,6 +14,9 @@ import { publish, readBulletin, readPublication } from "../../../../shared/frame
 import { isPublication } from "../../../../shared/frames/signed.js";
 import { SERVERS } from "../../../../shared/market/address.js";
 import { replicatedSharing } from "../../../../shared/sharing/replicated.js";
+import { IdSet } from "../../../../shared/util/id-set.js";
+import { getOrCreate } from "../../../../shared/util/collections.js";
+import { dealLots } from "../server/spdz/harness.js";
 import { clearByHand } from "../../../support/auctions.js";
 import { finish, FIRST_SLOT, incidentsOf, smallMarket, startMarket } from "../../../support/markets.js";
 
@@ -372,4 +377,58 @@ test("a home objects to a bulletin that goes back on the outcome", async () => {
     },
   ]);
   expect(objectors.size).toBe(6);
+});
+
+test("no result opens over half of the homes or fewer, whoever kept the others out", async () => {
+  const silent = [2, 3, 5].map((home) =>
+    sending(`home-${home}`, ({ kind }) => (kind === "order" ? "drop" : undefined)),
+  );
+  const data = market();
+  data.households[5].slots[0].order = { quantityWh: -300 };
+  expect(byHand(data, [2, 3, 5]).bidsWh).not.toEqual(ZEROS);
+  expect((await run(silent, data)).bidsWh).toEqual(ZEROS);
+});
+
+test("a market that asks for the key to all bids but one is named", async () => {
+  const allButOne = ({ kind, body }) => (kind === "bid-key-request" ? body.without(IdSet.of([1])) : undefined);
+  expect(incidentsOf((await run([sending("market", allButOne)])).result)).toContain("bulletins-differ market");
+});
+
+test("a bulletin cannot drop its auction by calling itself reissued", async () => {
+  const { simulation } = await run();
+  const { market, operator } = simulation;
+  const { body } = readPublication(market, "market", "bulletin", operator.signedBulletins.get([FIRST_SLOT]));
+  const { auction: _, ...rest } = body;
+  const read = (change) =>
+    readBulletin(market, () => FIRST_SLOT, operator.sign("bulletin", FIRST_SLOT, { ...rest, ...change }));
+  expect([read({}) !== undefined, read({ reissued: true })]).toEqual([true, undefined]);
+});
+
+test("a customer whose bids could not be checked is unchecked, and the authority can name no stranger", async () => {
+  const spare = ({ to, kind, body, simulation }) => {
+    if (kind !== "bids" || to !== "supplier-1") return;
+    simulation.suppliers[0].books.checks.cleared.add(FIRST_SLOT, body.slice(0, 1));
+  };
+  const stranger = ({ kind }) => (kind === "cleared-bid-result" ? IdSet.of([5000]) : undefined);
+  const { result } = await run([sending("market", spare), sending("authority", stranger)]);
+  expect([result.bills[0].check, incidentsOf(result)]).toEqual(["unchecked", ["bids-lost supplier-1"]]);
+});
+
+test("under SPDZ no retry opens a result once a server may have seen one", async () => {
+  const [lots, searched] = [new Map(), []];
+  const dealt = {
+    wrapEngines: (_, engines) => ({
+      close: () => engines.close(),
+      async run(channel, needs, compute) {
+        const lot = getOrCreate(lots, channel.session, () => dealLots(sizeFor(needs)))[channel.self];
+        return compute(spdzEngine(channel, lot, fromIntegers([BigInt(channel.self + 7)])));
+      },
+    }),
+  };
+  const walkAway = (engine, attempt) => {
+    engine.randomBits = () => (searched.push(attempt), Promise.reject(new Abort("walks away")));
+  };
+  const settings = { matching: "auction", servers: "dishonest-majority", minSlots: 1 };
+  await startMarket(market(), settings, { extensions: [dealt, inAuction("server-3", walkAway)] });
+  expect(searched).toEqual([1]);
 });
