@@ -1,6 +1,6 @@
 import { ruleFor } from "../../shared/billing/rules/select.js";
-import { hasBids, type MarketSettings } from "../../shared/market/settings.js";
-import type { CheatKind } from "./kinds.js";
+import { hasAuction, hasBids, type MarketSettings } from "../../shared/market/settings.js";
+import { isOnAuction, type CheatKind } from "./kinds.js";
 
 const ON_METER_SUMS: CheatKind[] = ["supplier-false-sum", "market-chooses-meters", "market-asks-twice"];
 
@@ -11,6 +11,8 @@ const isOnBids = (kind: CheatKind): boolean =>
 export function whyNotUnder(settings: MarketSettings, kind: CheatKind): string | undefined {
   const { usesSides, auditBySums } = ruleFor(settings);
   const byHeads = "Use --matching given with --split all or liable";
+  if (!hasAuction(settings) && isOnAuction(kind))
+    return "needs the auction, since no other rule has orders. Use --matching auction";
   if (hasBids(settings) && ON_METER_SUMS.includes(kind))
     return "does not apply where no readings are totalled. Use --matching pro-rata";
   if (!hasBids(settings) && isOnBids(kind))

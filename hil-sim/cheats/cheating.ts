@@ -8,6 +8,7 @@ import type { MarketSettings } from "../../shared/market/settings.js";
 import type { Extension } from "../core/extension.js";
 import type { Simulation } from "../core/simulation.js";
 import { whyNotUnder } from "./applicable.js";
+import { auctionCheats } from "./auctions.js";
 import type { Cheat } from "./cheat.js";
 import { Findings } from "./findings.js";
 import { homeCheats } from "./homes.js";
@@ -20,7 +21,15 @@ import { gapCheats } from "./supplier-gaps.js";
 import { supplierCheats } from "./suppliers.js";
 import { judge, type CheatResult } from "./verdict.js";
 
-const CHEATS = { ...homeCheats, ...supplierCheats, ...gapCheats, ...marketCheats, ...serverCheats, ...outsiderCheats };
+const CHEATS = {
+  ...homeCheats,
+  ...supplierCheats,
+  ...gapCheats,
+  ...marketCheats,
+  ...serverCheats,
+  ...auctionCheats,
+  ...outsiderCheats,
+};
 
 /** Plays one cheat from a run's first billing period, and says what the other parties made of it. */
 export class Cheating implements Extension {
@@ -33,7 +42,7 @@ export class Cheating implements Extension {
   /** Cuts a run into as many periods as the cheat needs, each with slots to spare for a bill. */
   adjustSettings(settings: MarketSettings, slots: number): MarketSettings {
     const periods = PERIODS_NEEDED[this.kind];
-    if (!periods) return settings;
+    if (!periods || whyNotUnder(settings, this.kind)) return settings;
     const period = Math.min(Math.floor(slots / periods), settings.period === "month" ? Infinity : settings.period);
     if (period < 2) throw new InputError(`The cheat ${this.kind} needs ${periods} periods of two slots. Add slots.`);
     return { ...settings, period, minSlots: Math.min(settings.minSlots, Math.floor(period / 2)) };
@@ -45,6 +54,7 @@ export class Cheating implements Extension {
     const stage = new Stage(simulation, this.kind);
     const reason = whyNotUnder(stage.settings, this.kind);
     if (reason) stage.refuse(reason);
+    await stage.rehearse();
     this.cheat = await CHEATS[this.kind](stage);
   }
 

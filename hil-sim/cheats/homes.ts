@@ -152,7 +152,7 @@ export const homeCheats: Cheats<"home"> = {
   },
 };
 
-function by(stage: Stage, { home, name, slot }: Target, deed: string): Pick<Cheat, "culprits" | "deed"> {
+export function by(stage: Stage, { home, name, slot }: Target, deed: string): Pick<Cheat, "culprits" | "deed"> {
   return { culprits: [home], deed: `Household ${name} ${deed} at ${stage.time(slot)}.` };
 }
 

@@ -10,6 +10,8 @@ export const CHEAT_KINDS = [
   "home-bids-late",
   "home-silent",
   "home-forges-meter",
+  "home-malformed-order",
+  "home-uncleared-bid",
   "supplier-inflates-bill",
   "supplier-false-capital",
   "supplier-errors-cancel",
@@ -28,11 +30,24 @@ export const CHEAT_KINDS = [
   "server-keeps-tampering",
   "server-probes-bits",
   "server-shrinks-crowd",
+  "server-tampers-clearing",
+  "server-probes-orders",
   "outsider-replays",
   "outsider-alters",
 ] as const;
 
 export type CheatKind = (typeof CHEAT_KINDS)[number];
+
+const AUCTION_KINDS = [
+  "home-malformed-order",
+  "home-uncleared-bid",
+  "server-tampers-clearing",
+  "server-probes-orders",
+] as const satisfies CheatKind[];
+
+export type AuctionKind = (typeof AUCTION_KINDS)[number];
+
+export const isOnAuction = (kind: CheatKind): boolean => AUCTION_KINDS.some((each) => each === kind);
 
 /** For those that need more than one. */
 export const PERIODS_NEEDED: Partial<Record<CheatKind, number>> = {

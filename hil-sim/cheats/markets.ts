@@ -13,7 +13,8 @@ export const marketCheats: Cheats<"market"> = {
     return {
       culprits: [MARKET],
       deed: `The market signs, for the authority alone, the highest trading price there can be at ${stage.time(spied)}, so that a bill's key would spell out that slot's reading.`,
-      named: ["bulletins-differ"],
+      // A cleared price follows from the servers' signed result, so the authority needs no second bulletin to tell.
+      named: [stage.hasClearedPrice(spied) ? "forged-figures" : "bulletins-differ"],
       started: stage.corrupt([MARKET], (endpoint) =>
         rewriteSends(endpoint, "bulletin", (frame, { to, slot }) => {
           if (to !== AUTHORITY || slot !== spied) return frame;

@@ -1,13 +1,14 @@
 import type { Channel, Engine } from "../../gateway/roles/server/engine/engine.js";
 import { groupBy, range } from "../../shared/util/collections.js";
 import * as field from "../../shared/crypto/field.js";
+import type { JobKind } from "../../shared/frames/messages.js";
 import { SERVERS } from "../../shared/market/address.js";
 import { inputWidth } from "../../shared/sharing/deviation.js";
 import type { Cheat, Cheats } from "./cheat.js";
 import { forgetAttempts, probe } from "./server-probe.js";
 import type { Stage } from "./stage.js";
 
-const CULPRIT = SERVERS[1]!;
+export const CULPRIT = SERVERS[1]!;
 /** The first opening of a slot is the outcome of screening, and the second begins with the zones' totals. */
 const TOTALS_OPENING = 2;
 const PROBED_BITS = 7;
@@ -15,14 +16,10 @@ const PROBED_BITS = 7;
 export const serverCheats: Cheats<"server"> = {
   "server-tampers"(stage) {
     const { slot } = stage.charged();
-    const unnoticed = (): boolean =>
-      !SERVERS.flatMap((server) => (server === CULPRIT ? [] : stage.simulation.roles.get(server)!.incidents())).some(
-        (incident) => incident.kind === "abort" && incident.slot === slot,
-      );
     return {
       deed: `${CULPRIT} adds 1 Wh to its share of a zone's total at ${stage.time(slot)}, until that is noticed.`,
       noticed: ["abort"],
-      ...inEachAttempt(stage, slot, (engine) => unnoticed() && alterTotals(engine)),
+      ...inEachAttempt(stage, "slot", slot, (engine) => !isNoticed(stage, slot) && alterTotals(engine)),
     };
   },
 
@@ -31,7 +28,7 @@ export const serverCheats: Cheats<"server"> = {
     return {
       deed: `${CULPRIT} adds 1 Wh to its share of a zone's total at ${stage.time(slot)}, in every attempt.`,
       noticed: ["abort", "slot-aborted"],
-      ...inEachAttempt(stage, slot, alterTotals),
+      ...inEachAttempt(stage, "slot", slot, alterTotals),
     };
   },
 
@@ -45,8 +42,8 @@ export const serverCheats: Cheats<"server"> = {
         `${CULPRIT} spoils the tag of one of ${name}'s bits at ${stage.time(slot)}, sees the outcome of the check ` +
         `before the others can, and walks away to try the next, for ${PROBED_BITS} bits.`,
       noticed: ["many-attempts", "slot-aborted"],
-      ...inEachAttempt(stage, slot, (engine, channel) => {
-        forgetAttempts(stage.simulation.roles.get(CULPRIT)!, slot);
+      ...inEachAttempt(stage, "slot", slot, (engine, channel) => {
+        forgetAttempts(stage.simulation.roles.get(CULPRIT)!, "slot", slot);
         if (probes < PROBED_BITS) probe(engine, channel, stage.settings.servers, first + (probes++ % width));
       }),
     };
@@ -65,28 +62,36 @@ export const serverCheats: Cheats<"server"> = {
         `${CULPRIT} denies having the shares of ${denied.size} of the ${members.length} homes in ${zone} at ` +
         `${stage.time(slot)}, to leave ${name} in a crowd of its own choosing.`,
       noticed: ["homes-excluded", "zone-withheld"],
-      ...inEachAttempt(stage, slot, (engine) => {
-        const input = engine.input.bind(engine);
-        engine.input = (shares, width) =>
-          input(
-            shares.map((share, i) => (denied.has(i) ? undefined : share)),
-            width,
-          );
-      }),
+      ...inEachAttempt(stage, "slot", slot, (engine) => denyShares(engine, denied)),
     };
   },
 };
 
 /** In the order in which the servers take their inputs. */
-const biddersIn = ({ simulation: { data } }: Stage, slot: number): { household: number; zone: string }[] =>
+export const biddersIn = ({ simulation: { data } }: Stage, slot: number): { household: number; zone: string }[] =>
   data.households.flatMap(({ zone, slots }, i) => (slots[slot - data.firstSlot] ? { household: i + 1, zone } : []));
 
-function inEachAttempt(
+export const isNoticed = ({ simulation }: Stage, slot: number): boolean =>
+  SERVERS.flatMap((server) => (server === CULPRIT ? [] : simulation.roles.get(server)!.incidents())).some(
+    (incident) => incident.kind === "abort" && incident.slot === slot,
+  );
+
+export function denyShares(engine: Engine, denied: Set<number>): void {
+  const input = engine.input.bind(engine);
+  engine.input = (shares, width) =>
+    input(
+      shares.map((share, i) => (denied.has(i) ? undefined : share)),
+      width,
+    );
+}
+
+export function inEachAttempt(
   stage: Stage,
+  kind: JobKind,
   slot: number,
   corrupt: (engine: Engine, channel: Channel) => void,
 ): Pick<Cheat, "culprits" | "wrapEngines"> {
-  const job = `${stage.simulation.market.id}/slot/${slot}/`;
+  const job = `${stage.simulation.market.id}/${kind}/${slot}/`;
   return {
     culprits: [CULPRIT],
     wrapEngines: (address, engines) => ({

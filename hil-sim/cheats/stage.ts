@@ -1,3 +1,4 @@
+import type { Prices } from "../../shared/billing/money.js";
 import { ruleFor, tariffOf } from "../../shared/billing/rules/select.js";
 import { isLiable, isMeterCrowd } from "../../shared/billing/totals.js";
 import { groupBy, range, sum } from "../../shared/util/collections.js";
@@ -5,11 +6,12 @@ import { InputError } from "../../shared/util/errors.js";
 import { homeAddress, numberOf, roleOf, supplierAddress, type Address } from "../../shared/market/address.js";
 import type { Endpoint } from "../../shared/frames/endpoint.js";
 import { slotTime, type Period } from "../../shared/market/calendar.js";
-import { hasBids, type MarketSettings } from "../../shared/market/settings.js";
+import { hasAuction, hasBids, type MarketSettings } from "../../shared/market/settings.js";
 import { IdSet } from "../../shared/util/id-set.js";
 import type { HouseholdData, SlotData } from "../core/market-data.js";
 import type { Simulation } from "../core/simulation.js";
-import type { CheatKind } from "./kinds.js";
+import { isOnAuction, type CheatKind } from "./kinds.js";
+import { rehearseAuctions } from "./rehearsal.js";
 
 /** One household in one slot. */
 export interface Target extends SlotData {
@@ -26,6 +28,8 @@ export interface Target extends SlotData {
 export class Stage {
   readonly settings: MarketSettings;
   readonly period: Period;
+  /** Under the auction: by slot and household, as far as it was rehearsed. */
+  private readonly acceptedWh: number[][] = [];
 
   constructor(
     readonly simulation: Simulation,
@@ -42,6 +46,31 @@ export class Stage {
     throw new InputError(`The cheat ${this.kind} ${reason}.`);
   }
 
+  /** Under the auction, finds the accepted bids up to the cheat's slot, and in a second slot to move a deviation to. */
+  async rehearse(): Promise<void> {
+    if (!hasAuction(this.settings)) return;
+    const onAuction = isOnAuction(this.kind);
+    let found = false;
+    for await (const bidsWh of rehearseAuctions(this.simulation.data, this.settings)) {
+      const slot = this.period.firstSlot + this.acceptedWh.push(bidsWh) - 1;
+      found ||= (onAuction ? this.tradingIn(slot) : this.chargedIn(slot)).some((target) => this.hasSlots(target));
+      if (slot + 1 === this.period.endSlot || (found && (onAuction || this.acceptedWh.length > 1))) return;
+    }
+  }
+
+  /** The first household to have some of an order accepted, of those with enough slots to be billed and checked. */
+  trader(): Target {
+    const { minSlots, minCrowd } = this.settings;
+    const traders = this.slots().flatMap((slot) => this.tradingIn(slot));
+    return (
+      traders.find((target) => this.hasSlots(target)) ??
+      this.refuse(
+        `needs a household that has ${minSlots} slots, and trades in an auction of ${minCrowd} orders. ` +
+          "Use more data, or lower --min-slots or --min-crowd",
+      )
+    );
+  }
+
   /**
    * The first household to be charged for a deviation, or under pro-rata to share energy, of those with enough slots to
    * be billed and checked.
@@ -49,8 +78,7 @@ export class Stage {
   charged(): Target {
     const { minSlots, minCrowd, billed } = this.settings;
     const idle = new Set(billed === "local" ? this.slots().filter((slot) => this.sharingIn(slot).length === 0) : []);
-    const isBilled = ({ household }: Target): boolean =>
-      this.slotsOf(household).filter(({ slot }) => !idle.has(slot)).length >= minSlots;
+    const isBilled = (target: Target): boolean => this.hasSlots(target, idle);
     for (const slot of this.slots()) {
       const found = (hasBids(this.settings) ? this.chargedIn(slot) : this.sharingIn(slot)).find(isBilled);
       if (found) return found;
@@ -80,6 +108,14 @@ export class Stage {
     return { supplier: this.supplierOf(data), household: index + 1, name: data.name };
   }
 
+  hasClearedPrice(slot: number): boolean {
+    return hasAuction(this.settings) && this.tradingIn(slot).length > 0;
+  }
+
+  prices(slot: number): Prices {
+    return this.simulation.data.prices[slot - this.simulation.market.firstSlot]!;
+  }
+
   time(slot: number): string {
     return slotTime(slot, this.settings.slotMinutes);
   }
@@ -98,16 +134,26 @@ export class Stage {
     return range(this.period.firstSlot, this.period.endSlot);
   }
 
+  private hasSlots({ household }: Target, idle = new Set<number>()): boolean {
+    return this.slotsOf(household).filter(({ slot }) => !idle.has(slot)).length >= this.settings.minSlots;
+  }
+
   private target(data: HouseholdData, household: number, slot: number): Target | undefined {
-    const used = data.slots[slot - this.simulation.market.firstSlot];
+    const index = slot - this.simulation.market.firstSlot;
+    const used = data.slots[index];
     if (!used) return undefined;
     const parties = { household, home: homeAddress(household), supplier: this.supplierOf(data) };
-    const deviationWh = used.exportWh - used.importWh - used.bidWh;
-    return { ...used, ...parties, name: data.name, zone: data.zone, slot, deviationWh };
+    const bidWh = hasAuction(this.settings) ? (this.acceptedWh[index]?.[household - 1] ?? 0) : used.bidWh;
+    const deviationWh = used.exportWh - used.importWh - bidWh;
+    return { ...used, ...parties, name: data.name, zone: data.zone, slot, bidWh, deviationWh };
   }
 
   private targetsIn(slot: number): Target[] {
     return this.simulation.data.households.flatMap((data, index) => this.target(data, index + 1, slot) ?? []);
+  }
+
+  private tradingIn(slot: number): Target[] {
+    return this.targetsIn(slot).filter(({ bidWh }) => bidWh !== 0);
   }
 
   private chargedIn(slot: number): Target[] {
@@ -128,12 +174,12 @@ export class Stage {
   }
 
   private sharingIn(slot: number): Target[] {
-    const { households, prices, firstSlot } = this.simulation.data;
+    const { households } = this.simulation.data;
     const meters = this.targetsIn(slot);
     if (!isMeterCrowd(meters.length, households.length, this.settings.minCrowd)) return [];
     const total = (key: "importWh" | "exportWh"): bigint => sum(meters.map((meter) => BigInt(meter[key])));
     const metered = { counted: IdSet.EMPTY, importWh: total("importWh"), exportWh: total("exportWh") };
-    const figures = { prices: prices[slot - firstSlot]!, fees: [], totals: null, metered };
+    const figures = { prices: this.prices(slot), fees: [], totals: null, metered };
     const { boughtPermille, soldPermille } = tariffOf(figures, "", this.settings).proRata!;
     return meters.filter(
       ({ importWh, exportWh }) => BigInt(importWh) * boughtPermille + BigInt(exportWh) * soldPermille > 0n,

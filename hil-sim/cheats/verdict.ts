@@ -29,14 +29,14 @@ const FINDINGS_SHOWN = 4;
 /** Holds the findings against what was really done. A culprit's own records count for nothing. */
 export function judge(
   kind: CheatKind,
-  { deed, culprits, named = [], noticed = [] }: Cheat,
+  { deed, culprits, named = [], noticed = [], gained }: Cheat,
   all: Finding[],
 ): CheatResult {
   const findings = all.filter(({ reportedBy }) => !culprits.includes(reportedBy));
   const about = (party: Address | null, kinds: string[]): Finding[][] =>
     kinds.map((wanted) => findings.filter((finding) => finding.kind === wanted && finding.party === party));
   const needed = [...culprits.flatMap((culprit) => about(culprit, named)), ...about(null, noticed)];
-  const found = needed.length > 0 && needed.every((some) => some.length > 0);
+  const found = needed.length > 0 && needed.every((some) => some.length > 0) && !gained?.();
   return {
     kind,
     deed,
@@ -58,7 +58,7 @@ export function formatCheat({ kind, deed, culprits, outcome, evidence, wronglyBl
   const said = {
     caught: `caught, and put down to ${culprits.join(" and ")}`,
     refused: "refused, though nobody can tell who did it",
-    missed: "the honest parties' records do not show it",
+    missed: "the honest parties' records do not show it, or it got what it was after",
   }[outcome];
   return [
     `Cheat ${kind}`,
