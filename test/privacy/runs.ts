@@ -2,6 +2,7 @@ import { compareCiphertexts } from "../../gateway/roles/supplier/fhipe/compare.j
 import { Recorder } from "./support/recorder.js";
 import { collectResults, passedEveryCheck } from "../../hil-sim/core/results.js";
 import { Simulation } from "../../hil-sim/core/simulation.js";
+import { clearByHand } from "../support/auctions.js";
 import { smallMarket } from "../support/markets.js";
 
 const [OVER, UNDER] = [1, -1];
@@ -33,6 +34,35 @@ export function markedMarket() {
       }),
     })),
   };
+}
+
+/** Quantity and limit. The third is filled in part, and the fifth and sixth get nothing. */
+const ORDERS = [
+  [9001, 100_457n],
+  [-7019, 280_337n],
+  [8431, 150_913n],
+  [-6151, 240_719n],
+  [5279, 290_111n],
+  [-4603, 90_233n],
+  [-1877, undefined],
+];
+
+/** The marked market's first slot, with orders behind its bids. `changed` replaces some of them, by household. */
+export function orderingMarket(changed = {}) {
+  const data = markedMarket();
+  data.prices.length = 1;
+  const orders = ORDERS.map((order, h) => changed[h + 1] ?? order).map(([quantityWh, limitPrice]) => ({
+    quantityWh,
+    limitPrice,
+  }));
+  const { bidsWh } = clearByHand(orders, data.prices[0]);
+  data.households.forEach((household, h) => {
+    const [{ importWh, exportWh, bidWh }] = household.slots;
+    const [netWh, bothWh] = [exportWh - importWh - bidWh + bidsWh[h], Math.min(importWh, exportWh)];
+    const reading = { importWh: Math.max(0, -netWh) + bothWh, exportWh: Math.max(0, netWh) + bothWh };
+    household.slots = [{ ...reading, bidWh: bidsWh[h], order: orders[h] }];
+  });
+  return data;
 }
 
 /** The same market with each pair of households, all within a zone, living each other's life. No total changes. */

@@ -17,6 +17,7 @@ export class Insider {
   /** One frame for each pair of parties and direction, since all of those have the same key. */
   private readonly samples: OpenedFrame[];
   private readonly bytes = new Map<Address, Buffer>();
+  private readonly searched = new Map<string, boolean>();
   private readonly primitives = rememberingAgreements();
 
   constructor(private readonly recording: Recording) {
@@ -27,8 +28,7 @@ export class Insider {
 
   /** What these parties, pooling all that they have, hold and should not. Empty if there is nothing. */
   leaks(...parties: Address[]): string[] {
-    const pooled = [...parties, LISTENER].map((party) => this.bytesOf(party));
-    const holds = (piece: Uint8Array): boolean => pooled.some((bytes) => bytes.includes(Buffer.from(piece)));
+    const holds = (piece: Uint8Array): boolean => [...parties, LISTENER].some((party) => this.has(party, piece));
     const forbidden = this.secrets.filter(({ knownTo }) => !knownTo.some((party) => parties.includes(party)));
     const derived = forbidden.flatMap(({ name, ways }) =>
       ways.filter(({ pieces }) => pieces.every(holds)).map(({ how }) => `gets ${name} from ${how}`),
@@ -72,6 +72,12 @@ export class Insider {
       const { publicKey } = this.recording.keys.get(peer)!;
       return derivePairKeys(this.primitives, market, to, secretKey, from, publicKey)!.receiving;
     });
+  }
+
+  /** The listener's bytes are many, and are searched on behalf of every party. */
+  private has(party: Address, piece: Uint8Array): boolean {
+    const search = (): boolean => this.bytesOf(party).includes(Buffer.from(piece));
+    return getOrCreate(this.searched, `${party} ${toHex(piece)}`, search);
   }
 
   private bytesOf(party: Address): Buffer {

@@ -5,6 +5,7 @@ import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { slotPads } from "../../../shared/crypto/pads.js";
 import { ringToBytes } from "../../../shared/encoding/ring.js";
 import { homeAddress, meterAddress, SERVERS, supplierAddress, type Address } from "../../../shared/market/address.js";
+import { orderWidth } from "../../../shared/frames/auction/order-bits.js";
 import { messages, type Body, type Kind } from "../../../shared/frames/messages.js";
 import { hasBids } from "../../../shared/market/settings.js";
 import { inputWidth } from "../../../shared/sharing/deviation.js";
@@ -54,7 +55,7 @@ function slotSecrets(
   frames: FrameIndex,
   { name, meter, home, supplier }: { name: string; meter: Address; home: Address; supplier: Address },
   slot: number,
-  { importWh, exportWh, bidWh }: SlotData,
+  { importWh, exportWh, bidWh, order }: SlotData,
 ): Secret[] {
   const { compare, limitWh } = recording.market.settings;
   const [reading, own, bid] = [
@@ -85,8 +86,8 @@ function slotSecrets(
   const blinding = bidBlinding(recording.keys.get(home)!.secretKey, recording.market.id, { slot, marketBound: true });
   const shares = allShares(recording, frames.parts("shares", home, slot), inputWidth(limitWh));
 
-  const secret = (what: string, valueWh: number | undefined, knownTo: Address[], ways: Way[]): Secret => {
-    const magnitude = valueWh === undefined ? undefined : magnitudeOf(valueWh);
+  const secret = (what: string, value: number | bigint | undefined, knownTo: Address[], ways: Way[]): Secret => {
+    const magnitude = value === undefined ? undefined : magnitudeOf(value);
     return { name: `the ${what} of ${name} in slot ${slot}`, magnitude, knownTo, ways };
   };
   const ofReading = [
@@ -95,9 +96,14 @@ function slotSecrets(
     secret("net reading", exportWh - importWh, [meter, home], opening(reading, own.blinding)),
   ];
   if (!bid) return ofReading;
+  const orderShares = allShares(recording, frames.parts("order", home, slot), orderWidth(limitWh));
+  if (order && orderShares.length === 0) throw new Error(`${name} sent no order for slot ${slot}`);
+  const ofOrder = order && { quantity: order.quantityWh, side: undefined, limit: order.limitPrice };
+  const unmaskingBid = [...unmasking(home, 1, ringToBytes(bid.maskedBid)), ...opening(bid, blinding)];
   return [
     ...ofReading,
-    secret("bid", bidWh, [home], [...unmasking(home, 1, ringToBytes(bid.maskedBid)), ...opening(bid, blinding)]),
+    ...Object.entries(ofOrder ?? {}).map(([what, value]) => secret(`order's ${what}`, value, [home], orderShares)),
+    secret("bid", bidWh, [home], [...unmaskingBid, ...orderShares]),
     secret("role", undefined, [home], [...unmasking(home, 0, ringToBytes(bid.maskedRole)), ...shares]),
     secret("deviation", exportWh - importWh - bidWh, compare === "open" ? [home, supplier] : [home], shares),
   ];
@@ -129,8 +135,9 @@ class FrameIndex {
   }
 
   /** In the order of the servers. */
-  parts(kind: "shares" | "statement", home: Address, slot: number): Uint8Array[] {
+  parts(kind: "shares" | "statement" | "order", home: Address, slot: number): Uint8Array[] {
     const sent = this.all(kind, home).filter((frame) => frame.slot === slot);
-    return SERVERS.flatMap((server) => sent.find(({ to }) => to === server)?.body ?? []);
+    const bodies = SERVERS.flatMap((server) => sent.find(({ to }) => to === server)?.body ?? []);
+    return bodies.map((body) => ("share" in body ? body.share : body));
   }
 }
