@@ -54,6 +54,26 @@ export const GROUPS = {
       tests: ["guards", "bills", "itemised"].map((name) => `test/rules/${name}.test.ts`),
     },
   ],
+  auction: [
+    {
+      sources: ["gateway/roles/server/auction/", "gateway/roles/server/job-tables.ts"],
+      tests: [
+        "test/hil-sim/cheats/auctions.test.ts",
+        ...serverTests("auction/clearing"),
+        "test/gateway/roles/market/auctions.test.ts",
+      ],
+    },
+    {
+      sources: [
+        "gateway/roles/market/auctions.ts",
+        "gateway/roles/authority/cleared-bid-keys.ts",
+        "gateway/roles/supplier/cleared-bid-checks.ts",
+        "device/home/orders.ts",
+        "shared/frames/auction/",
+      ],
+      tests: ["auction-guards", "auctions"].map((name) => `test/gateway/roles/market/${name}.test.ts`),
+    },
+  ],
   supplier: [
     { sources: ["gateway/roles/supplier/deviation-checks.ts"], tests: ["test/gateway/roles/supplier/closing.test.ts"] },
   ],
