@@ -27,7 +27,12 @@ export function addGatewayCommands(program: Command): void {
     .option("--broker <url>", "where roles and devices reach the broker (default: mqtt://127.0.0.1:1883)")
     .option("--tls", "make the broker's certificate for an mqtts:// --broker, and let other machines reach it")
     .addOption(new Option("--matching <rule>", "how energy is matched (default: given)").choices(MATCHINGS))
-    .addOption(new Option("--split <rule>", "who pays for straying from bids (default: all)").choices(SPLITS))
+    .addOption(
+      new Option(
+        "--split <rule>",
+        "who pays for straying from bids (default: all; proportional under auction)",
+      ).choices(SPLITS),
+    )
     .addOption(new Option("--billed <energy>", "under pro-rata, all or only the shared (default: all)").choices(BILLED))
     .addOption(
       new Option(
@@ -114,7 +119,9 @@ function addEnrolFlags(enrol: Command): Command {
     .option("--meter-only", "without a home: it places no bids, and does not check its bills")
     .option("--from <time>", "join later than the next slot, such as 2027-03-01 or 2027-03-01T12:00")
     .option("--public-keys <file>", "from a household that has made its own keys")
-    .addOption(action("--csv <file>", "CSV: household, zone, supplier", "name", "publicKeys"))
+    .addOption(
+      action("--csv <file>", "CSV: household, and zone and supplier if the market has several", "name", "publicKeys"),
+    )
     .option("--encoding <name>", "for a file that is not Unicode, such as windows-1252")
     .addOption(action("--list", "show the households", ...all))
     .optionsGroup("Changing the household given with --name:")

@@ -35,7 +35,7 @@ function addDataFlags(command: Command): Command {
     .option("--retail <price>", "per kWh: 0.32, or from a download: spot+0.15, spot*1.21+0.15 (default: 0.30)")
     .option("--feed-in <price>", "likewise (default: 0.10)")
     .option("--trading <price>", "likewise (default: midway between those two)")
-    .option("--fees <file>", "CSV: zone, import_fee, export_fee, each per kWh")
+    .option("--fees <file>", "CSV: zone, import_fee, export_fee and optionally local_fee, each per kWh")
     .option("--from <day>", "the first day to use, such as 2025-06-01")
     .option("--to <day>", "the last day to use");
   return addReadingFlags(command).option("--slot-minutes <n>", "5, 15, 30 or 60 (default: inferred)", slotMinutes);
@@ -44,14 +44,18 @@ function addDataFlags(command: Command): Command {
 function addRuleFlags(command: Command): Command {
   return command
     .addOption(
-      choice("--matching <way>", "accepted bids are given (the default), cleared privately, or not needed", [
+      choice("--matching <way>", "bill given bids (the default), clear orders, or share what was measured", [
         "given",
         "auction",
         "pro-rata",
       ]),
     )
     .addOption(
-      choice("--split <among>", "how a zone's deviation is divided (default: all)", ["all", "liable", "proportional"]),
+      choice("--split <among>", "who pays for straying from bids (default: all; proportional under auction)", [
+        "all",
+        "liable",
+        "proportional",
+      ]),
     )
     .addOption(
       choice("--billed <energy>", "under pro-rata: all of it (the default), or only what was shared", ["all", "local"]),
@@ -128,7 +132,11 @@ function addSim(program: Command): void {
         "modbus",
       ]),
     )
-    .option("--device-baud <rate>", "of the meter's line (default: 115200; 9600 for SML)", parseWholeNumber)
+    .option(
+      "--device-baud <rate>",
+      "of the meter's line (default: 115200 for p1, 2400 for dlms, else 9600)",
+      parseWholeNumber,
+    )
     .option("--device-uplink-baud <rate>", "(default: 115200)", parseWholeNumber)
     .option("--device-folder <dir>", "keeps its bundle and its clock from run to run (default: rig)")
     .option("--device-wait-seconds <n>", "how long it may take to start (default: 900)", parseWholeNumber)
