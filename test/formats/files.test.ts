@@ -4,7 +4,6 @@ import { expect, test } from "vitest";
 import { z } from "zod";
 import { readProgram } from "../../device/firmware/program-file.js";
 import { LifetimeTotals } from "../../device/home/agent/local/totals.js";
-import { openHomeState } from "../../device/home/agent/open-state.js";
 import { HomeState } from "../../device/home/state.js";
 import { Store } from "../../gateway/runtime/store.js";
 import { readSecrets } from "../../gateway/config/keys.js";
@@ -20,12 +19,15 @@ import { toIntegers } from "../../shared/crypto/field.js";
 import { readHomeBundle, readMeterBundle } from "../../shared/market/bundles.js";
 import { StateFolder } from "../../shared/node/state-folder.js";
 import { hushmeter } from "../support/market-folder.js";
-import { FIRST_SLOT, marketData, RIG_TERMS } from "./inputs.js";
-import { homeOptions, quietLog, unpackFixture } from "./market.js";
+import { FIRST_SLOT, FROZEN, marketData, RIG_TERMS } from "./inputs.js";
+import { homeOptions, openAgentState, unpackFixture } from "./market.js";
 
-test("`init` takes a folder of version 1 as it is, and every login still holds", async () => {
-  const dir = join(unpackFixture("v1", "mpc"), "operator");
-  expect(await hushmeter(dir, "init")).toContain("is 03b5-d290-ff9b-668e-b46e-e578-9d48-5639");
+const VERSIONS = Object.keys(FROZEN);
+const FINGERPRINTS = { v1: "03b5-d290-ff9b-668e-b46e-e578-9d48-5639", v2: "3a82-3372-b6e7-158a-0ef9-174d-d904-e1ad" };
+
+test.each(VERSIONS)("`init` takes a folder of %s as it is, and every login still holds", async (version) => {
+  const dir = join(unpackFixture(version, "mpc"), "operator");
+  expect(await hushmeter(dir, "init")).toContain(`is ${FINGERPRINTS[version]}`);
   const { folder } = openSite(dir);
   const bundles = ["1", "2", "3", "4"].flatMap((number) => [
     readMeterBundle(folder.at("bundles", number, "meter.json")),
@@ -41,8 +43,8 @@ test("`init` takes a folder of version 1 as it is, and every login still holds",
   );
 });
 
-test("a household's own keys and admission of version 1 make the same bundles", async () => {
-  const folder = unpackFixture("v1", "mpc");
+test.each(VERSIONS)("a household's own keys and admission of %s make the same bundles", async (version) => {
+  const folder = unpackFixture(version, "mpc");
   const [own, then] = [join(folder, "own-keys"), join(folder, "operator/bundles/1")];
   await hushmeter(own, "enrol", "--complete", own);
   const meter = readMeterBundle(join(own, "meter.json"));
@@ -52,8 +54,8 @@ test("a household's own keys and admission of version 1 make the same bundles", 
   expect([...publicKey]).toEqual([...sealingPublicKey(meter.secretKey)]);
 });
 
-test("an enrolment journal of version 1 gives back the bundle that a crash has lost", async () => {
-  const dir = join(unpackFixture("v1", "mpc"), "operator");
+test.each(VERSIONS)("an enrolment journal of %s gives back the bundle that a crash has lost", async (version) => {
+  const dir = join(unpackFixture(version, "mpc"), "operator");
   const file = join(dir, "bundles/4/meter.json");
   const bundle = readMeterBundle(file);
   rmSync(file);
@@ -61,21 +63,21 @@ test("an enrolment journal of version 1 gives back the bundle that a crash has l
   expect(readMeterBundle(file)).toEqual(bundle);
 });
 
-test("signed prices of version 1 open", async () => {
-  const folder = unpackFixture("v1", "mpc");
+test.each(VERSIONS)("signed prices of %s open", async (version) => {
+  const folder = unpackFixture(version, "mpc");
   const site = openSite(join(folder, "operator"));
   const key = readPublisherKey(site.folder.at("publisher.pub.pem"), "public");
   const { bySlot } = await openList(site.market, readFileSync(join(folder, "prices.jws"), "utf8"), key);
   expect([...bySlot]).toEqual(marketData("mpc").prices.map((prices, index) => [FIRST_SLOT + index, prices]));
 });
 
-test("a home agent's bids, totals and note of version 1 open", () => {
-  const folder = unpackFixture("v1", "mpc");
+test.each(VERSIONS)("a home agent's bids, totals and note of %s open", (version) => {
+  const folder = unpackFixture(version, "mpc");
   const bundle = readHomeBundle(homeOptions(folder, 1).bundle);
   const elsewhere = homeOptions(folder, 1, join(folder, "empty"));
-  expect(() => openHomeState(elsewhere, bundle, quietLog)).toThrow("has run before, with --state /var/lib/hushmeter");
+  expect(() => openAgentState(elsewhere, bundle)).toThrow("has run before, with --state /var/lib/hushmeter");
 
-  const { files, book } = openHomeState(homeOptions(folder, 1), bundle, quietLog);
+  const { files, book } = openAgentState(homeOptions(folder, 1), bundle);
   expect(Object.fromEntries(book.bids)).toEqual({ [FIRST_SLOT + 20]: -250, [FIRST_SLOT + 21]: null });
   const exportWh = marketData("mpc")
     .households[0].slots.slice(0, 7)
@@ -83,14 +85,14 @@ test("a home agent's bids, totals and note of version 1 open", () => {
   expect(new LifetimeTotals(files).update([])).toMatchObject({ importWh: 0n, exportWh });
 });
 
-test("a home's archived slots of version 1 open", () => {
-  const slots = new HomeState(new StateFolder(join(unpackFixture("v1", "others"), "home"), ""), "home-1").slots();
+test.each(VERSIONS)("a home's archived slots of %s open", (version) => {
+  const slots = new HomeState(new StateFolder(join(unpackFixture(version, "others"), "home"), ""), "home-1").slots();
   expect(slots).toHaveLength(48);
   expect(slots[47]).toMatchObject({ bidWh: -47, reading: { importWh: 47 }, published: { tariff: { shareMwh: -7n } } });
 });
 
-test("a preprocessing stock of version 1 keeps its lot", () => {
-  const file = join(unpackFixture("v1", "others"), "stock.sqlite");
+test.each(VERSIONS)("a preprocessing stock of %s keeps its lot", (version) => {
+  const file = join(unpackFixture(version, "others"), "stock.sqlite");
   // A copied stock is thrown away by design, so this one is stamped as if it had been written here.
   const store = new Store(file, []);
   const stamp = `${readFileSync(`${file}.stamp`, "utf8")} ${statSync(`${file}.stamp`, { bigint: true }).ctimeNs}`;
@@ -106,8 +108,8 @@ test("a preprocessing stock of version 1 keeps its lot", () => {
   ]);
 });
 
-test("a firmware file, a scenario and a rig's folder of version 1 open", () => {
-  const folder = unpackFixture("v1", "others");
+test.each(VERSIONS)("a firmware file, a scenario and a rig's folder of %s open", (version) => {
+  const folder = unpackFixture(version, "others");
   expect(readProgram(join(folder, "firmware.js"))).toMatchObject({
     label: { board: "ESP32" },
     code: 'print("meter");',

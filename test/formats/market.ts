@@ -2,7 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { onTestFinished, vi } from "vitest";
+import { expect, onTestFinished, vi } from "vitest";
 import { createStorageFiles } from "../../device/espruino/storage-files.js";
 import { openHomeState } from "../../device/home/agent/open-state.js";
 import { Home } from "../../device/home/home.js";
@@ -20,12 +20,14 @@ import { SERVERS } from "../../shared/market/address.js";
 import { parseFrame } from "../../shared/frames/envelope.js";
 import { crc32 } from "../../shared/links/serial/crc.js";
 import { readHomeBundle, readMeterBundle } from "../../shared/market/bundles.js";
+import { hasBids } from "../../shared/market/settings.js";
 import { StateFolder } from "../../shared/node/state-folder.js";
 import { scratchFolder } from "../shared/node/scratch.js";
-import { FIRST_SLOT, SLOT_MS } from "./inputs.js";
+import { hushmeter } from "../support/market-folder.js";
+import { FIRST_SLOT, SLOT_MS, SLOTS } from "./inputs.js";
 
 export const FIXTURES = join(import.meta.dirname, "fixtures");
-export const quietLog = { info() {} };
+const quietLog = { info() {} };
 /** This household's meter keeps its state as an Espruino board does. */
 const ON_ESPRUINO = 2;
 
@@ -41,8 +43,10 @@ export function setClock(timeMs) {
 }
 
 export function homeOptions(folder, number, state = join(folder, `home-${number}`)) {
-  return { bundle: join(folder, "operator/bundles", String(number), "home.json"), state, bidsTopic: "bids" };
+  return { bundle: join(folder, "operator/bundles", String(number), "home.json"), state };
 }
+
+export const openAgentState = (options, bundle) => openHomeState(options, bundle, { topic: "bids" }, quietLog);
 
 /** Espruino's Storage, as a folder. */
 function boardFiles(folder) {
@@ -54,6 +58,39 @@ function boardFiles(folder) {
   };
   const utilities = { CRC32: crc32, toUint8Array: (text) => Buffer.from(text, "latin1"), kickWatchdog() {} };
   return createStorageFiles(storage, utilities);
+}
+
+/** Takes a frozen market, with frames waiting, to its third settlement. */
+export async function playOn(market) {
+  const roles = [...market.roles.values()];
+  // A restored market answers a bid only with its slot's bulletin, which the slot after the last never gets.
+  const isDue = ({ bytes }) =>
+    !market.roles.get("market").restores.own || parseFrame(nodePrimitives, bytes).header.slot < FIRST_SLOT + SLOTS;
+  const waiting = () => ({
+    roles: roles.some((role) => role.endpoint.outbox.size > 0),
+    homes: market.homes.some((home) => home.state.ledger.outbox.some(isDue)),
+    meters: market.households.map(({ meter }) => meter.status().unacknowledged).slice(0, 2),
+  });
+  const grid = market.roles.get("grid");
+  expect(waiting()).toEqual({ roles: true, homes: hasBids(grid.market.settings), meters: [1, 2] });
+  expect(grid.settlements()).toHaveLength(1);
+
+  await market.passUntil(() => grid.settlements().length === 2 && grid.bulletins.count() === SLOTS - 1);
+  await market.beginSlot(SLOTS);
+  await market.passUntil(() => grid.settlements().length === 3 && !waiting().roles && !waiting().homes);
+  expect(waiting()).toEqual({ roles: false, homes: false, meters: [0, 0] });
+  const unexplained = grid.settlements().map((settlement) => settlement.unexplained);
+  return { unexplained, incidents: roles.flatMap((role) => role.incidents()) };
+}
+
+/** What `bills --json` prints, by period and then by supplier. */
+export async function listBills(folder) {
+  const [dir, byPeriod] = [join(folder, "operator"), []];
+  for (const supplier of openSite(dir).market.suppliers) {
+    const { periods } = JSON.parse(await hushmeter(dir, "bills", "--supplier", supplier, "--json"));
+    periods.forEach((period, index) => (byPeriod[index] ??= []).push({ supplier, ...period }));
+  }
+  return byPeriod;
 }
 
 export class FolderMarket {
@@ -103,9 +140,17 @@ export class FolderMarket {
     this.data.households.forEach(({ slots }, index) => this.openHousehold(index + 1, slots, fhipe));
   }
 
-  /** Homes bid for the slot, it begins, and meters read what the slots before it have used. */
+  get homes() {
+    return this.households.flatMap(({ home }) => home ?? []);
+  }
+
+  /** Homes bid or order for the slot, it begins, and meters read what the slots before it have used. */
   async beginSlot(index) {
-    for (const { home, slots } of this.households) if (slots[index]) home.bid(FIRST_SLOT + index, slots[index].bidWh);
+    for (const { home, slots } of this.households) {
+      const { order, bidWh } = slots[index] ?? {};
+      if (order) home.order(FIRST_SLOT + index, order);
+      else if (bidWh !== undefined) home.bid(FIRST_SLOT + index, bidWh);
+    }
     await this.pass(0);
     vi.setSystemTime((FIRST_SLOT + index) * SLOT_MS);
     await this.pass(0);
@@ -126,7 +171,10 @@ export class FolderMarket {
 
   async pass(ms) {
     vi.setSystemTime(Date.now() + ms);
-    const parties = [...this.roles.values(), ...this.households.flatMap(({ home, meter }) => [home, meter])];
+    const parties = [
+      ...this.roles.values(),
+      ...this.households.flatMap(({ home, meter }) => (home ? [home, meter] : [meter])),
+    ];
     for (const party of parties) party.tick();
     await this.network.quiet(() => this.problems.length === 0 && parties.some((party) => party.busy));
     if (this.problems.length > 0) throw this.problems[0];
@@ -136,14 +184,18 @@ export class FolderMarket {
     for (const close of this.closers.splice(0).reverse()) await close();
   }
 
-  private openHousehold(number, slots, fhipe) {
-    const options = homeOptions(this.folder, number);
+  private openHome(number, options, fhipe) {
     const bundle = readHomeBundle(options.bundle);
-    const { files, book } = openHomeState(options, bundle, quietLog);
+    const { files, book } = openAgentState(options, bundle);
     this.closers.push(() => files.close());
     const home = new Home({ ...bundle, ...this.platform(`home-${number}`), files, encryptBid: fhipe?.encryptBid });
     this.closers.push(() => home.stop());
+    return { home, files, book };
+  }
 
+  private openHousehold(number, slots, fhipe) {
+    const options = homeOptions(this.folder, number);
+    const agent = existsSync(options.bundle) && this.openHome(number, options, fhipe);
     const state = join(this.folder, `meter-${number}`);
     const meterFiles = number === ON_ESPRUINO ? boardFiles(state) : new StateFolder(state, "");
     this.closers.push(() => meterFiles.close?.());
@@ -153,7 +205,7 @@ export class FolderMarket {
       primitives: nodePrimitives,
       encryptReading: fhipe?.encryptReading,
     });
-    this.households.push({ slots, home, files, book, meter });
+    this.households.push({ slots, ...agent, meter });
   }
 
   private platform(address) {
