@@ -19,7 +19,7 @@ const RULES: MarketSettingsInput[] = [
   { split: "liable" },
   { split: "proportional" },
   { matching: "pro-rata" },
-  { split: "all" },
+  { matching: "auction" },
   { split: "proportional" },
   { matching: "pro-rata", billed: "local" },
 ];

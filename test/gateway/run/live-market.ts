@@ -137,9 +137,9 @@ export class LiveMarket {
     return this.hurry(() => suppliers.forEach((role) => expect(this.count(role, "settlements")).toBe(1)));
   }
 
-  async expectExactBills() {
+  async expectExactBills(reissuedFrom = Infinity) {
     await this.settled("supplier-1", "supplier-2");
-    const expected = clearBills(this.data);
+    const expected = clearBills(this.data, { aborted: (slot) => slot >= reissuedFrom });
     expect(expected.suppliers.some(({ balance }) => Number(balance) !== 0)).toBe(true);
     for (const [index, { supplier, ...figures }] of expected.suppliers.entries()) {
       const bills = this.data.households

@@ -44,7 +44,8 @@ testWith(
     await hushmeter(dir, "restore", backup);
     await box.start();
     market.beginSlot(2);
-    await market.expectExactBills();
+    // The slot under way at the backup is billed with nobody charged.
+    await market.expectExactBills(1);
 
     expect(await box.stop("SIGTERM")).toBe(0);
     expect(await hushmeter(dir, "bills", "--supplier", "amber")).toMatch(/h1 +ok/);
