@@ -7,7 +7,7 @@ import { createRole } from "../roles/create-role.js";
 import type { GatewayRole } from "../runtime/role.js";
 import { hasAuction } from "../../shared/market/settings.js";
 import { auctionNeeds } from "../roles/server/auction/auction-computation.js";
-import { slotNeeds } from "../roles/server/slot-computation.js";
+import { slotNeeds } from "../roles/server/slot/slot-computation.js";
 import type { SpdzOptions, SpdzProvider } from "../roles/server/spdz/provider.js";
 import { workerKeyOf } from "../roles/supplier/fhipe/work-channel.js";
 import { serveControl } from "../control/control.js";

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import type { EngineProvider } from "../../gateway/roles/server/engine/engine.js";
 import { replicatedEngines } from "../../gateway/roles/server/engine/replicated.js";
-import { computeSlot, slotNeeds, type SlotResult } from "../../gateway/roles/server/slot-computation.js";
+import { computeSlot, slotNeeds, type SlotResult } from "../../gateway/roles/server/slot/slot-computation.js";
 import { addEntry, newAccount, type Account } from "../../gateway/roles/supplier/accounts.js";
 import {
   combineFlags,

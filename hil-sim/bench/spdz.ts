@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Needs } from "../../gateway/roles/server/engine/engine.js";
-import { slotNeeds } from "../../gateway/roles/server/slot-computation.js";
+import { slotNeeds } from "../../gateway/roles/server/slot/slot-computation.js";
 import { localSpdzProviders } from "../../gateway/roles/server/spdz/local.js";
 import type { SpdzProvider } from "../../gateway/roles/server/spdz/provider.js";
 import { SERVERS } from "../../shared/market/address.js";

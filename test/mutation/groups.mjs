@@ -16,7 +16,7 @@ export const GROUPS = {
   ],
   screening: [
     {
-      sources: ["gateway/roles/server/screening.ts", "gateway/roles/server/slot-computation.ts"],
+      sources: ["gateway/roles/server/slot/screening.ts", "gateway/roles/server/slot/slot-computation.ts"],
       tests: [...serverTests("guards", "computation", "crowds"), "test/hil-sim/core/missing-inputs.test.ts"],
     },
   ],
@@ -38,7 +38,7 @@ export const GROUPS = {
   gaps: [
     { sources: ["gateway/roles/grid/allowance.ts"], tests: ["test/gateway/roles/grid/"] },
     {
-      sources: ["gateway/roles/server/flag-shares.ts", "shared/frames/waivers.ts"],
+      sources: ["gateway/roles/server/slot/flag-shares.ts", "shared/frames/waivers.ts"],
       tests: [...serverTests("flag-shares"), "test/gateway/roles/supplier/waivers.test.ts"],
     },
   ],

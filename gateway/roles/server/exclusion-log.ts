@@ -5,7 +5,7 @@ import type { IncidentKind } from "../../../shared/frames/events.js";
 import type { IdSet } from "../../../shared/util/id-set.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
-import type { Exclusions } from "./crowds.js";
+import type { Exclusions } from "./slot/crowds.js";
 
 const rowSchema = z.object({ version: z.literal(1), missing: idSet, rejected: idSet, delivered: idSet });
 /** Two such lists fit an incident's detail. The row has every household. */

@@ -10,15 +10,15 @@ import { hasAuction } from "../../../shared/market/settings.js";
 import { GatewayRole, type RoleContext } from "../../runtime/role.js";
 import { AuctionJobs } from "./auction/auction-jobs.js";
 import { ClearedBidJobs } from "./auction/cleared-bid-jobs.js";
-import { AuditJobs } from "./audit-jobs.js";
-import { CheckJobs } from "./check-jobs.js";
+import { AuditJobs } from "./closing/audit-jobs.js";
+import { CheckJobs } from "./closing/check-jobs.js";
 import type { EngineProvider } from "./engine/engine.js";
 import { replicatedEngines } from "./engine/replicated.js";
-import { FlagShares } from "./flag-shares.js";
+import { FlagShares } from "./slot/flag-shares.js";
 import { JobRunner } from "./jobs.js";
 import { savedSchema } from "./job-tables.js";
-import { SlotJobs } from "./slot-jobs.js";
-import { TradedJobs } from "./traded-jobs.js";
+import { SlotJobs } from "./slot/slot-jobs.js";
+import { TradedJobs } from "./closing/traded-jobs.js";
 
 export interface ServerContext extends RoleContext {
   /** Needed under `dishonest-majority`, whose engine has links and a store of its own. */

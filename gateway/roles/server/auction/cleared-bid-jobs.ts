@@ -9,7 +9,7 @@ import type { Period } from "../../../../shared/market/calendar.js";
 import { range } from "../../../../shared/util/collections.js";
 import type { GatewayRole } from "../../../runtime/role.js";
 import type { Table } from "../../../runtime/store.js";
-import { weightedSums, type SavedSlot } from "../closing-computation.js";
+import { weightedSums, type SavedSlot } from "../closing/closing-computation.js";
 import { Abort } from "../engine/engine.js";
 import * as linear from "../engine/linear.js";
 import type { SavedShares } from "../job-tables.js";

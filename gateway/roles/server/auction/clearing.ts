@@ -3,7 +3,7 @@ import { FILL_BITS, LEVELS, TOP_LEVEL, WHOLE_FILL, type Clearing } from "../../.
 import * as field from "../../../../shared/crypto/field.js";
 import type { MarketSettings } from "../../../../shared/market/settings.js";
 import { range } from "../../../../shared/util/collections.js";
-import { sumsOver } from "../charges.js";
+import { sumsOver } from "../slot/charges.js";
 import type { Engine, Shared } from "../engine/engine.js";
 import * as linear from "../engine/linear.js";
 import { areNotNegative, truncate } from "./comparison.js";

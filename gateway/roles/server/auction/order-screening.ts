@@ -12,7 +12,7 @@ import {
 import { range } from "../../../../shared/util/collections.js";
 import type { Engine, Shared } from "../engine/engine.js";
 import * as linear from "../engine/linear.js";
-import { notBits } from "../screening.js";
+import { notBits } from "../slot/screening.js";
 import type { Masks } from "./masks.js";
 
 /** The orders that passed. Each vector has one secret for each of them, but for `levels`. */

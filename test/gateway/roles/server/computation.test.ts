@@ -1,8 +1,8 @@
 // The servers' suite. It knows no engine, and runs over both.
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { computeAudit, computeCheck } from "../../../../gateway/roles/server/closing-computation.js";
+import { computeAudit, computeCheck } from "../../../../gateway/roles/server/closing/closing-computation.js";
 import { Abort } from "../../../../gateway/roles/server/engine/engine.js";
-import { computeSlot, slotNeeds } from "../../../../gateway/roles/server/slot-computation.js";
+import { computeSlot, slotNeeds } from "../../../../gateway/roles/server/slot/slot-computation.js";
 import { fromIntegers, MODULUS, toIntegers } from "../../../../shared/crypto/field.js";
 import { secureRandom } from "../../../../shared/crypto/symmetric.js";
 import { IdSet } from "../../../../shared/util/id-set.js";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { z } from "zod";
-import { crowdsOf } from "../../../../gateway/roles/server/crowds.js";
+import { crowdsOf } from "../../../../gateway/roles/server/slot/crowds.js";
 import { Abort } from "../../../../gateway/roles/server/engine/engine.js";
 import { ExclusionLog } from "../../../../gateway/roles/server/exclusion-log.js";
 import { rewriteSends } from "../../../../hil-sim/cheats/rewrite.js";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { FlagShares } from "../../../../gateway/roles/server/flag-shares.js";
+import { FlagShares } from "../../../../gateway/roles/server/slot/flag-shares.js";
 import { bareRole, periodOf, totalsOf } from "../../bare-role.js";
 
 test("a server signs a waiver only for flags that were due and that it never had", () => {

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { Abort } from "../../../../gateway/roles/server/engine/engine.js";
 import { agreeOnInputs } from "../../../../gateway/roles/server/engine/replicated-inputs.js";
 import { replicatedEngines } from "../../../../gateway/roles/server/engine/replicated.js";
-import { computeSlot, slotNeeds } from "../../../../gateway/roles/server/slot-computation.js";
+import { computeSlot, slotNeeds } from "../../../../gateway/roles/server/slot/slot-computation.js";
 import { secureRandom } from "../../../../shared/crypto/symmetric.js";
 import { encodeDeviation } from "../../../../shared/sharing/deviation.js";
 import { sharingFor } from "../../../../shared/sharing/select.js";

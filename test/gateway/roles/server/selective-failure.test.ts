@@ -1,9 +1,9 @@
 // A cheat sees whether an attempt aborts, so that must tell it nothing about a secret.
 import { describe, expect, test } from "vitest";
-import { computeCheck } from "../../../../gateway/roles/server/closing-computation.js";
+import { computeCheck } from "../../../../gateway/roles/server/closing/closing-computation.js";
 import { Abort } from "../../../../gateway/roles/server/engine/engine.js";
 import { replicatedEngines } from "../../../../gateway/roles/server/engine/replicated.js";
-import { computeSlot, slotNeeds } from "../../../../gateway/roles/server/slot-computation.js";
+import { computeSlot, slotNeeds } from "../../../../gateway/roles/server/slot/slot-computation.js";
 import { spdzEngine } from "../../../../gateway/roles/server/spdz/engine.js";
 import { sizeFor } from "../../../../gateway/roles/server/spdz/lot.js";
 import { ELEMENT_BYTES } from "../../../../shared/crypto/field.js";

@@ -1,18 +1,18 @@
 // The check of deviations of PBP-LEM (Alqahtani and Mustafa, arXiv:2404.15886) as a job. Departures are in
 // docs/servers.md.
 import { z } from "zod";
-import { getOrCreate, range } from "../../../shared/util/collections.js";
-import { slotWeight } from "../../../shared/crypto/weights.js";
-import { supplierAddress } from "../../../shared/market/address.js";
-import { bytes, count, idSet, pack } from "../../../shared/encoding/wire.js";
-import { IdSet } from "../../../shared/util/id-set.js";
-import type { Period } from "../../../shared/market/calendar.js";
-import { homeSince } from "../../../shared/market/member.js";
-import type { GatewayRole } from "../../runtime/role.js";
-import type { Table } from "../../runtime/store.js";
+import { getOrCreate, range } from "../../../../shared/util/collections.js";
+import { slotWeight } from "../../../../shared/crypto/weights.js";
+import { supplierAddress } from "../../../../shared/market/address.js";
+import { bytes, count, idSet, pack } from "../../../../shared/encoding/wire.js";
+import { IdSet } from "../../../../shared/util/id-set.js";
+import type { Period } from "../../../../shared/market/calendar.js";
+import { homeSince } from "../../../../shared/market/member.js";
+import type { GatewayRole } from "../../../runtime/role.js";
+import type { Table } from "../../../runtime/store.js";
 import { computeCheck, type DueHousehold, type SavedSlot } from "./closing-computation.js";
-import type { Attempt, JobKey, JobRunner, JobType } from "./jobs.js";
-import type { SavedShares } from "./job-tables.js";
+import type { Attempt, JobKey, JobRunner, JobType } from "../jobs.js";
+import type { SavedShares } from "../job-tables.js";
 
 const householdsSchema = z.array(z.object({ household: count, slots: idSet }));
 const slotsOf = (households: DueHousehold[]): IdSet =>

@@ -1,6 +1,6 @@
 // This project's own, after no published protocol: which zones may be totalled. docs/servers.md has the argument.
-import { groupBy, range } from "../../../shared/util/collections.js";
-import { IdSet } from "../../../shared/util/id-set.js";
+import { groupBy, range } from "../../../../shared/util/collections.js";
+import { IdSet } from "../../../../shared/util/id-set.js";
 import type { Screened } from "./screening.js";
 
 export interface Bidder {

@@ -1,9 +1,9 @@
 // What a rule needs of the flagged homes once the zones are totalled. This project's own, after PBP-LEM's count of them.
-import { sharePermille } from "../../../shared/billing/rules/proportional.js";
-import type { MarketTotals, ZoneTotals } from "../../../shared/billing/totals.js";
-import * as field from "../../../shared/crypto/field.js";
-import type { Engine, Shared } from "./engine/engine.js";
-import * as linear from "./engine/linear.js";
+import { sharePermille } from "../../../../shared/billing/rules/proportional.js";
+import type { MarketTotals, ZoneTotals } from "../../../../shared/billing/totals.js";
+import * as field from "../../../../shared/crypto/field.js";
+import type { Engine, Shared } from "../engine/engine.js";
+import * as linear from "../engine/linear.js";
 import type { Screened } from "./screening.js";
 
 /** Homes are named by their position among those that passed screening. */

@@ -1,24 +1,24 @@
 // A slot of PBP-LEM (Alqahtani and Mustafa, arXiv:2404.15886) as a job. What is held fixed between its attempts is this
 // project's own: see docs/servers.md.
-import { MARKET, numberOf, supplierAddress } from "../../../shared/market/address.js";
-import { storedIf, type Handlers, type Outcome } from "../../../shared/frames/endpoint.js";
-import { encodeCbor } from "../../../shared/encoding/cbor.js";
-import type { Header } from "../../../shared/frames/envelope.js";
-import { Refusal } from "../../../shared/frames/events.js";
-import type { Bulletin } from "../../../shared/frames/publications.js";
-import { bytes, idSet } from "../../../shared/encoding/wire.js";
-import type { IdSet } from "../../../shared/util/id-set.js";
-import { termAt } from "../../../shared/market/member.js";
-import type { GatewayRole } from "../../runtime/role.js";
-import type { Table } from "../../runtime/store.js";
-import { Abort, type Channel, type Memo } from "./engine/engine.js";
-import { ExclusionLog } from "./exclusion-log.js";
+import { MARKET, numberOf, supplierAddress } from "../../../../shared/market/address.js";
+import { storedIf, type Handlers, type Outcome } from "../../../../shared/frames/endpoint.js";
+import { encodeCbor } from "../../../../shared/encoding/cbor.js";
+import type { Header } from "../../../../shared/frames/envelope.js";
+import { Refusal } from "../../../../shared/frames/events.js";
+import type { Bulletin } from "../../../../shared/frames/publications.js";
+import { bytes, idSet } from "../../../../shared/encoding/wire.js";
+import type { IdSet } from "../../../../shared/util/id-set.js";
+import { termAt } from "../../../../shared/market/member.js";
+import type { GatewayRole } from "../../../runtime/role.js";
+import type { Table } from "../../../runtime/store.js";
+import { Abort, type Channel, type Memo } from "../engine/engine.js";
+import { ExclusionLog } from "../exclusion-log.js";
 import type { FlagShares } from "./flag-shares.js";
-import { engineMemo, keepOneAttempt, Pins, type SavedShares } from "./job-tables.js";
-import type { Attempt, JobKey, JobRunner, JobType } from "./jobs.js";
+import { engineMemo, keepOneAttempt, Pins, type SavedShares } from "../job-tables.js";
+import type { Attempt, JobKey, JobRunner, JobType } from "../jobs.js";
 import { computeSlot, slotNeeds, type FixAcrossAttempts } from "./slot-computation.js";
 import type { Bidder } from "./crowds.js";
-import { tradedShares } from "./traded-jobs.js";
+import { tradedShares } from "../closing/traded-jobs.js";
 
 const jobOf = (slot: number): JobKey => ["slot", slot, 0];
 

@@ -1,10 +1,10 @@
-import { numberOf } from "../../../shared/market/address.js";
-import type { Outcome } from "../../../shared/frames/endpoint.js";
-import type { Header } from "../../../shared/frames/envelope.js";
-import { bytes } from "../../../shared/encoding/wire.js";
-import type { Period } from "../../../shared/market/calendar.js";
-import type { GatewayRole } from "../../runtime/role.js";
-import type { Table } from "../../runtime/store.js";
+import { numberOf } from "../../../../shared/market/address.js";
+import type { Outcome } from "../../../../shared/frames/endpoint.js";
+import type { Header } from "../../../../shared/frames/envelope.js";
+import { bytes } from "../../../../shared/encoding/wire.js";
+import type { Period } from "../../../../shared/market/calendar.js";
+import type { GatewayRole } from "../../../runtime/role.js";
+import type { Table } from "../../../runtime/store.js";
 
 /**
  * Keeps this server's share of each supplier's flags, to send again. Where it has lost a slot it signs a waiver instead,

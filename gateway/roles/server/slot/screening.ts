@@ -1,11 +1,11 @@
 // This project's own, after no published protocol: a random combination of the usual test x·(x - 1) = 0.
 // docs/servers.md has the argument.
-import { range } from "../../../shared/util/collections.js";
-import * as field from "../../../shared/crypto/field.js";
-import { FIRST_MAGNITUDE_BIT, inputWidth, magnitudeWeights } from "../../../shared/sharing/deviation.js";
-import { OVER, PRODUCER, UNDER } from "../../../shared/sharing/deviation.js";
-import type { Engine, Shared } from "./engine/engine.js";
-import * as linear from "./engine/linear.js";
+import { range } from "../../../../shared/util/collections.js";
+import * as field from "../../../../shared/crypto/field.js";
+import { FIRST_MAGNITUDE_BIT, inputWidth, magnitudeWeights } from "../../../../shared/sharing/deviation.js";
+import { OVER, PRODUCER, UNDER } from "../../../../shared/sharing/deviation.js";
+import type { Engine, Shared } from "../engine/engine.js";
+import * as linear from "../engine/linear.js";
 
 /** The homes that passed, and one secret for each of them in every vector. */
 export interface Screened {

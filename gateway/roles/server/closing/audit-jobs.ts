@@ -1,16 +1,16 @@
 import { z } from "zod";
-import { GRID, numberOf, supplierAddress } from "../../../shared/market/address.js";
-import { storedIf, type Handlers, type Outcome } from "../../../shared/frames/endpoint.js";
-import type { Header } from "../../../shared/frames/envelope.js";
-import { Refusal } from "../../../shared/frames/events.js";
-import { bytes, count, idSet, pack } from "../../../shared/encoding/wire.js";
-import { IdSet } from "../../../shared/util/id-set.js";
-import type { Period } from "../../../shared/market/calendar.js";
-import { hasOneHome, termIn, wasCustomer } from "../../../shared/market/member.js";
-import type { GatewayRole } from "../../runtime/role.js";
-import type { Table } from "../../runtime/store.js";
+import { GRID, numberOf, supplierAddress } from "../../../../shared/market/address.js";
+import { storedIf, type Handlers, type Outcome } from "../../../../shared/frames/endpoint.js";
+import type { Header } from "../../../../shared/frames/envelope.js";
+import { Refusal } from "../../../../shared/frames/events.js";
+import { bytes, count, idSet, pack } from "../../../../shared/encoding/wire.js";
+import { IdSet } from "../../../../shared/util/id-set.js";
+import type { Period } from "../../../../shared/market/calendar.js";
+import { hasOneHome, termIn, wasCustomer } from "../../../../shared/market/member.js";
+import type { GatewayRole } from "../../../runtime/role.js";
+import type { Table } from "../../../runtime/store.js";
 import { computeAudit } from "./closing-computation.js";
-import type { Attempt, JobKey, JobRunner, JobType } from "./jobs.js";
+import type { Attempt, JobKey, JobRunner, JobType } from "../jobs.js";
 
 const auditSchema = z.object({ households: idSet, deadlineSeconds: count, ended: z.boolean() });
 

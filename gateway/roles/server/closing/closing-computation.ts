@@ -1,10 +1,10 @@
 // The closing checks of PBP-LEM (Alqahtani and Mustafa, arXiv:2404.15886), with weighted sums and one total a supplier.
 // Departures are in docs/servers.md.
-import { range } from "../../../shared/util/collections.js";
-import * as field from "../../../shared/crypto/field.js";
-import type { IdSet } from "../../../shared/util/id-set.js";
-import type { Engine, Shared } from "./engine/engine.js";
-import * as linear from "./engine/linear.js";
+import { range } from "../../../../shared/util/collections.js";
+import * as field from "../../../../shared/crypto/field.js";
+import type { IdSet } from "../../../../shared/util/id-set.js";
+import type { Engine, Shared } from "../engine/engine.js";
+import * as linear from "../engine/linear.js";
 
 /** What a slot left behind for one supplier's customers. */
 export interface SavedSlot {

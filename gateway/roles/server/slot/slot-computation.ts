@@ -1,18 +1,18 @@
 // The zone totals and comparisons of PBP-LEM (Alqahtani and Mustafa, arXiv:2404.15886, approach 2), over either engine.
 // Departures are in docs/servers.md.
-import type { RuleTerms } from "../../../shared/billing/rule.js";
-import { ruleFor } from "../../../shared/billing/rules/select.js";
-import { isLiable, marketTotals, type MarketTotals } from "../../../shared/billing/totals.js";
-import { groupBy, range } from "../../../shared/util/collections.js";
-import * as field from "../../../shared/crypto/field.js";
-import { encodeCbor } from "../../../shared/encoding/cbor.js";
-import { IdSet } from "../../../shared/util/id-set.js";
-import type { MarketSettings } from "../../../shared/market/settings.js";
-import { inputWidth } from "../../../shared/sharing/deviation.js";
+import type { RuleTerms } from "../../../../shared/billing/rule.js";
+import { ruleFor } from "../../../../shared/billing/rules/select.js";
+import { isLiable, marketTotals, type MarketTotals } from "../../../../shared/billing/totals.js";
+import { groupBy, range } from "../../../../shared/util/collections.js";
+import * as field from "../../../../shared/crypto/field.js";
+import { encodeCbor } from "../../../../shared/encoding/cbor.js";
+import { IdSet } from "../../../../shared/util/id-set.js";
+import type { MarketSettings } from "../../../../shared/market/settings.js";
+import { inputWidth } from "../../../../shared/sharing/deviation.js";
 import { countCharged, sumFlagged, sumsOver, type TotalledSlot } from "./charges.js";
 import { crowdsOf, type Bidder, type Exclusions } from "./crowds.js";
-import type { Engine, Memo, Needs } from "./engine/engine.js";
-import * as linear from "./engine/linear.js";
+import type { Engine, Memo, Needs } from "../engine/engine.js";
+import * as linear from "../engine/linear.js";
 import { screen, type Screened } from "./screening.js";
 
 export interface SlotResult {

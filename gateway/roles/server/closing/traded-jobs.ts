@@ -1,18 +1,18 @@
 // This project's own: the servers' half of an audit by sums. It is linear in saved shares, like the closing check.
 import { z } from "zod";
-import type { AuditBySums } from "../../../shared/billing/rule.js";
-import { fromIntegers } from "../../../shared/crypto/field.js";
-import { bytes } from "../../../shared/encoding/wire.js";
-import type { Handlers } from "../../../shared/frames/endpoint.js";
-import { GRID } from "../../../shared/market/address.js";
-import type { Period } from "../../../shared/market/calendar.js";
-import { range } from "../../../shared/util/collections.js";
-import { IdSet } from "../../../shared/util/id-set.js";
-import type { GatewayRole } from "../../runtime/role.js";
-import type { Table } from "../../runtime/store.js";
-import { Abort } from "./engine/engine.js";
-import * as linear from "./engine/linear.js";
-import type { Attempt, JobKey, JobRunner, JobType } from "./jobs.js";
+import type { AuditBySums } from "../../../../shared/billing/rule.js";
+import { fromIntegers } from "../../../../shared/crypto/field.js";
+import { bytes } from "../../../../shared/encoding/wire.js";
+import type { Handlers } from "../../../../shared/frames/endpoint.js";
+import { GRID } from "../../../../shared/market/address.js";
+import type { Period } from "../../../../shared/market/calendar.js";
+import { range } from "../../../../shared/util/collections.js";
+import { IdSet } from "../../../../shared/util/id-set.js";
+import type { GatewayRole } from "../../../runtime/role.js";
+import type { Table } from "../../../runtime/store.js";
+import { Abort } from "../engine/engine.js";
+import * as linear from "../engine/linear.js";
+import type { Attempt, JobKey, JobRunner, JobType } from "../jobs.js";
 
 /** By supplier, slot and attempt. */
 export const tradedShares = (role: GatewayRole): Table<Uint8Array> =>
