@@ -1,9 +1,22 @@
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
+/** Real processes, serial lines and browsers, and whole markets under faults and cheats. */
+const SYSTEM_TESTS = [
+  "test/device/{espruino,home/agent}/**/*.test.ts",
+  "test/formats/**/*.test.ts",
+  "test/gateway/run/**/*.test.ts",
+  "test/gateway/{monitoring/alarms,roles/market/auctions,runtime/restores}.test.ts",
+  "test/hil-sim/{bench,cheats,faults,rig,scenarios}/**/*.test.ts",
+  "test/privacy/**/*.test.ts",
+];
+
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
+    projects: [
+      { extends: true, test: { name: "quick", include: ["test/**/*.test.ts"], exclude: SYSTEM_TESTS } },
+      { extends: true, test: { name: "system", include: SYSTEM_TESTS } },
+    ],
     setupFiles: ["test/support/setup.ts"],
     testTimeout: 120_000,
     hookTimeout: 60_000,

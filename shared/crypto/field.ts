@@ -152,53 +152,83 @@ export function subtract(a: FieldVector, b: FieldVector): FieldVector {
 }
 
 /** Element by element. A shorter `b` repeats, so a single element scales the whole of `a`. */
-export function multiply(a: FieldVector, b: FieldVector): FieldVector {
-  const out = new Uint32Array(a.length);
+export const multiply = (a: FieldVector, b: FieldVector): FieldVector => dotGroups(a, b, 1);
+
+/** A column takes four products below 2^48 for each term, so this many terms and a carry stay exact in a double. */
+const TERMS_PER_CARRY = 7;
+
+/**
+ * The sum of the products over each run of consecutive elements: of these sizes, or all of one size. A shorter `b`
+ * repeats. Reducing costs more than multiplying, so it is done once for several terms.
+ */
+export function dotGroups(a: FieldVector, b: FieldVector, sizes: readonly number[] | number): FieldVector {
   if (a.length > 0 && a.length % b.length !== 0) throw new RangeError("field vectors differ in length");
-  for (let at = 0, bAt = 0; at < a.length; at += 3, bAt = bAt + 3 === b.length ? 0 : bAt + 3) {
-    const a0 = a[at]! & 0xffffff;
-    const a1 = (a[at]! >>> 24) | ((a[at + 1]! & 0xffff) << 8);
-    const a2 = (a[at + 1]! >>> 16) | ((a[at + 2]! & 0xff) << 16);
-    const a3 = a[at + 2]! >>> 8;
-    const b0 = b[bAt]! & 0xffffff;
-    const b1 = (b[bAt]! >>> 24) | ((b[bAt + 1]! & 0xffff) << 8);
-    const b2 = (b[bAt + 1]! >>> 16) | ((b[bAt + 2]! & 0xff) << 16);
-    const b3 = b[bAt + 2]! >>> 8;
+  const isUniform = typeof sizes === "number";
+  const groups = isUniform ? Math.floor(lengthOf(a) / sizes) : sizes.length;
+  const out = zeros(groups);
+  let [at, bAt] = [0, 0];
+  for (let group = 0; group < groups; group++) {
+    const end = at + 3 * (isUniform ? sizes : sizes[group]!);
+    if (end > a.length) throw new RangeError("groups do not cover the vector");
+    let r0 = 0;
+    let r1 = 0;
+    let r2 = 0;
+    let r3 = 0;
+    while (at < end) {
+      let c4 = 0;
+      let c5 = 0;
+      let c6 = 0;
+      for (const stop = Math.min(end, at + 3 * TERMS_PER_CARRY); at < stop; at += 3) {
+        const a0 = a[at]! & 0xffffff;
+        const a1 = (a[at]! >>> 24) | ((a[at + 1]! & 0xffff) << 8);
+        const a2 = (a[at + 1]! >>> 16) | ((a[at + 2]! & 0xff) << 16);
+        const a3 = a[at + 2]! >>> 8;
+        const b0 = b[bAt]! & 0xffffff;
+        const b1 = (b[bAt]! >>> 24) | ((b[bAt + 1]! & 0xffff) << 8);
+        const b2 = (b[bAt + 1]! >>> 16) | ((b[bAt + 2]! & 0xff) << 16);
+        const b3 = b[bAt + 2]! >>> 8;
+        bAt = bAt + 3 === b.length ? 0 : bAt + 3;
+        r0 += a0 * b0;
+        r1 += a0 * b1 + a1 * b0;
+        r2 += a0 * b2 + a1 * b1 + a2 * b0;
+        r3 += a0 * b3 + a1 * b2 + a2 * b1 + a3 * b0;
+        c4 += a1 * b3 + a2 * b2 + a3 * b1;
+        c5 += a2 * b3 + a3 * b2;
+        c6 += a3 * b3;
+      }
+      // The upper columns are split before they fold down, as 17 times a column would not be exact.
+      const h4 = Math.floor(c4 * PER_LIMB);
+      const h5 = Math.floor(c5 * PER_LIMB);
+      const h6 = Math.floor(c6 * PER_LIMB);
+      r0 += WRAP * (c4 - h4 * LIMB);
+      r1 += WRAP * (c5 - h5 * LIMB + h4);
+      r2 += WRAP * (c6 - h6 * LIMB + h5);
+      r3 += WRAP * h6;
 
-    // The upper columns are split before they fold down, as 17 times a column would not be exact.
-    const c4 = a1 * b3 + a2 * b2 + a3 * b1;
-    const c5 = a2 * b3 + a3 * b2;
-    const c6 = a3 * b3;
-    const h4 = Math.floor(c4 * PER_LIMB);
-    const h5 = Math.floor(c5 * PER_LIMB);
-    const h6 = Math.floor(c6 * PER_LIMB);
-    let r0 = a0 * b0 + WRAP * (c4 - h4 * LIMB);
-    let r1 = a0 * b1 + a1 * b0 + WRAP * (c5 - h5 * LIMB + h4);
-    let r2 = a0 * b2 + a1 * b1 + a2 * b0 + WRAP * (c6 - h6 * LIMB + h5);
-    let r3 = a0 * b3 + a1 * b2 + a2 * b1 + a3 * b0 + WRAP * h6;
-
-    let carry = Math.floor(r3 * PER_LIMB);
-    r3 -= carry * LIMB;
-    do {
-      r0 += WRAP * carry;
-      carry = Math.floor(r0 * PER_LIMB);
-      r0 -= carry * LIMB;
-      r1 += carry;
-      carry = Math.floor(r1 * PER_LIMB);
-      r1 -= carry * LIMB;
-      r2 += carry;
-      carry = Math.floor(r2 * PER_LIMB);
-      r2 -= carry * LIMB;
-      r3 += carry;
-      carry = Math.floor(r3 * PER_LIMB);
+      let carry = Math.floor(r3 * PER_LIMB);
       r3 -= carry * LIMB;
-    } while (carry > 0);
-
-    out[at] = r0 | (r1 << 24);
-    out[at + 1] = (r1 >>> 8) | (r2 << 16);
-    out[at + 2] = (r2 >>> 16) | (r3 << 8);
-    if (isUnreduced(out, at)) addWrap(out, at);
+      do {
+        r0 += WRAP * carry;
+        carry = Math.floor(r0 * PER_LIMB);
+        r0 -= carry * LIMB;
+        r1 += carry;
+        carry = Math.floor(r1 * PER_LIMB);
+        r1 -= carry * LIMB;
+        r2 += carry;
+        carry = Math.floor(r2 * PER_LIMB);
+        r2 -= carry * LIMB;
+        r3 += carry;
+        carry = Math.floor(r3 * PER_LIMB);
+        r3 -= carry * LIMB;
+      } while (carry > 0);
+    }
+    const to = 3 * group;
+    out[to] = r0 | (r1 << 24);
+    out[to + 1] = (r1 >>> 8) | (r2 << 16);
+    out[to + 2] = (r2 >>> 16) | (r3 << 8);
+    if (isUnreduced(out, to)) addWrap(out, to);
   }
+  if (at !== a.length) throw new RangeError("groups do not cover the vector");
   return out;
 }
 
@@ -214,4 +244,4 @@ export function sumGroups(vector: FieldVector, sizes: readonly number[]): FieldV
 }
 
 export const sum = (vector: FieldVector): FieldVector => sumGroups(vector, [lengthOf(vector)]);
-export const dot = (a: FieldVector, b: FieldVector): FieldVector => sum(multiply(a, b));
+export const dot = (a: FieldVector, b: FieldVector): FieldVector => dotGroups(a, b, [lengthOf(a)]);

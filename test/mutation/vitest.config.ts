@@ -29,6 +29,7 @@ export default defineConfig({
     hookTimeout: 0,
     // Mutants cause them.
     dangerouslyIgnoreUnhandledErrors: true,
+    projects: undefined,
     include: tests,
     bail: 1,
     maxWorkers: 1,

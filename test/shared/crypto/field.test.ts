@@ -29,6 +29,22 @@ test("limb arithmetic equals BigInt's", () => {
   fc.assert(fc.property(fc.array(fc.tuple(element, element), { maxLength: 30 }), expectArithmetic));
 });
 
+test("sums of products equal BigInt's over groups of any size, with every limb at its largest too", () => {
+  for (const edge of edges) expectArithmetic(Array(50).fill([edge, P - 1n]));
+  const groups = fc.array(fc.array(element, { maxLength: 20 }), { maxLength: 5 });
+  const expectSums = (runs, factor) =>
+    void expect(
+      field.dotGroups(
+        field.fromIntegers(runs.flat()),
+        field.fromIntegers([factor]),
+        runs.map((run) => run.length),
+      ),
+    ).toEqual(field.fromIntegers(runs.map((run) => run.reduce((sum, x) => sum + x * factor, 0n))));
+  fc.assert(fc.property(groups, element, expectSums));
+  for (const sizes of [[2], [2, 2], 2])
+    expect(() => field.dotGroups(field.zeros(3), field.zeros(1), sizes)).toThrow("do not cover");
+});
+
 test("signed integers come back", () => {
   fc.assert(
     fc.property(fc.bigInt(-P / 2n, P / 2n), (value) => field.toIntegers(field.fromIntegers([value]))[0] === value),

@@ -15,6 +15,9 @@ export const slice = (x: Shared, start: number, end: number): Shared =>
   x.map((vector) => field.slice(vector, start, end));
 export const sumGroups = (x: Shared, sizes: readonly number[]): Shared =>
   x.map((vector) => field.sumGroups(vector, sizes));
+/** `sumGroups` of `scale`, at less cost. */
+export const dotGroups = (x: Shared, factors: FieldVector, sizes: readonly number[] | number): Shared =>
+  x.map((vector) => field.dotGroups(vector, factors, sizes));
 /** Takes at least one vector. */
 export const concat = (vectors: readonly Shared[]): Shared =>
   vectors[0]!.map((_, i) => field.concat(vectors.map((x) => x[i]!)));
@@ -24,7 +27,7 @@ export const plus = (engine: Engine, x: Shared, term: number | bigint): Shared =
   add(x, engine.constant(field.gather(field.fromIntegers([term]), runsOf(lengthOf(x), 0))));
 /** One sum for each run of as many elements as there are weights. */
 export const weightedSums = (x: Shared, weights: readonly number[]): Shared =>
-  sumGroups(scale(x, field.fromIntegers(weights)), runsOf(lengthOf(x) / weights.length, weights.length));
+  dotGroups(x, field.fromIntegers(weights), weights.length);
 
 /** Element by element. Unlike the maps above, it takes a round. */
 export const products = (engine: Engine, x: Shared, y: Shared): Promise<Shared> =>

@@ -88,7 +88,7 @@ class ReplicatedEngine implements Engine {
   }
 
   async sumsOfProducts(x: Shared, y: Shared, groupSizes: readonly number[]): Promise<Shared> {
-    const terms = [valuesOf(x), tagsOf(x)].map((left) => field.sumGroups(crossTerms(left, valuesOf(y)), groupSizes));
+    const terms = crossSums([valuesOf(x), tagsOf(x)], valuesOf(y), groupSizes);
     const both = await this.reshare(field.concat(terms));
     const count = groupSizes.length;
     const products = [...linear.slice(both, 0, count), ...linear.slice(both, count, 2 * count)];
@@ -179,7 +179,7 @@ class ReplicatedEngine implements Engine {
     const all = linear.concat(this.unchecked);
     const coefficients = this.draw(linear.lengthOf(all));
     const sums = await this.reshare(
-      field.concat([valuesOf(all), tagsOf(all)].map((x) => field.sum(crossTerms(x, coefficients)))),
+      field.concat(crossSums([valuesOf(all), tagsOf(all)], coefficients, [linear.lengthOf(all)])),
     );
     const expectedTag = await this.reshare(crossTerms(linear.slice(sums, 0, 1), this.tagKey));
     const difference = linear.subtract(linear.slice(sums, 1, 2), expectedTag);
@@ -191,8 +191,12 @@ class ReplicatedEngine implements Engine {
 }
 
 /** This server's additive term of x·y. A single `y` multiplies every element. */
-function crossTerms([x0, x1]: Pair, [y0, y1]: Pair): FieldVector {
-  return field.add(field.multiply(x0!, field.add(y0!, y1!)), field.multiply(x1!, y0!));
+const crossTerms = (x: Pair, y: Pair): FieldVector => crossSums([x], y, 1)[0]!;
+
+/** The same for each of `xs`, summed over groups. */
+function crossSums(xs: Pair[], [y0, y1]: Pair, sizes: readonly number[] | number): FieldVector[] {
+  const both = field.add(y0!, y1!);
+  return xs.map(([x0, x1]) => field.add(field.dotGroups(x0!, both, sizes), field.dotGroups(x1!, y0!, sizes)));
 }
 
 function elements(bytes: Uint8Array, count: number): FieldVector {

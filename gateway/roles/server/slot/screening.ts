@@ -52,7 +52,7 @@ export async function screen(
   );
 
   const weights = field.fromIntegers([...Array<number>(FIRST_MAGNITUDE_BIT).fill(0), ...magnitudeWeights(limitWh)]);
-  const magnitude = linear.sumGroups(linear.scale(values, weights), each(width));
+  const magnitude = linear.dotGroups(values, weights, each(width));
   const sign = linear.subtract(over, under);
   const deviation = linear.add(sign, await engine.sumsOfProducts(sign, magnitude, each(1)));
 

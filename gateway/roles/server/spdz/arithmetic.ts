@@ -65,8 +65,8 @@ export class Arithmetic {
     // The values are now fixed, so one random combination stands for a whole group.
     const weights = await tossElements(this.channel, groupLength);
     const sizes = Array.from({ length: groups }, () => groupLength);
-    const claimed = await this.authenticate(field.sumGroups(field.multiply(tags, weights), sizes));
-    const combined = linear.sumGroups(linear.scale(values, weights), sizes);
+    const claimed = await this.authenticate(field.dotGroups(tags, weights, sizes));
+    const combined = linear.dotGroups(values, weights, sizes);
     const computed = await this.multiply(combined, linear.slice(bound, length, length + groups));
     return { padded: values, intact: await this.areZero(linear.subtract(computed, claimed)) };
   }
