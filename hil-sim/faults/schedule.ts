@@ -175,7 +175,14 @@ class Turn {
     const { households, market } = this.simulation;
     const { number, data } = this.pick(households);
     const supplier = supplierAddress(market.suppliers.indexOf(data.supplier) + 1);
-    return { meter: meterAddress(number), home: homeAddress(number), supplier, server: this.pick(SERVERS) };
+    const server = this.pick(SERVERS);
+    // Pro-rata has no servers.
+    return {
+      meter: meterAddress(number),
+      home: homeAddress(number),
+      supplier,
+      server: server in market.keys ? server : supplier,
+    };
   }
 
   private duration(share = 1): number {

@@ -3,7 +3,7 @@ import { basename, dirname, extname, join, resolve } from "node:path";
 import { InputError } from "../../shared/util/errors.js";
 import { numberOf, roleOf, type Address } from "../../shared/market/address.js";
 import { Calendar } from "../../shared/market/calendar.js";
-import { marketSettingsSchema, type MarketSettings } from "../../shared/market/settings.js";
+import { hasBids, marketSettingsSchema, type MarketSettings } from "../../shared/market/settings.js";
 import { suggestion } from "../../shared/util/nearest.js";
 import { packageFile } from "../../shared/node/package-file.js";
 import { readText } from "../../shared/node/text-file.js";
@@ -122,6 +122,7 @@ function mismatches(given: ScenarioFile, data: MarketData, settings: MarketSetti
   const problems: string[] = [];
   const checkParty = (path: string, party: Address | undefined): void => {
     const role = party === undefined ? undefined : roleOf(party);
+    if (role === "server" && !hasBids(settings)) problems.push(`${path}: pro-rata has no servers; name another party`);
     const most = role === "supplier" ? names.supplier.length : names.household.length;
     if (role !== "server" && party && numberOf(party) > most) problems.push(`${path}: the last is ${role}-${most}`);
   };
