@@ -92,7 +92,7 @@ function ruleLines({ matching = "given", split, billed, opening }: Choices): str
   const lines = [
     `matching: ${matching} # given, auction or pro-rata; docs/terms.md says which suits whom`,
     (billed || !hasBids) &&
-      `billed: ${billed ?? "all"} # or only the local energy, beside each household's own retailer`,
+      `billed: ${billed ?? "all"} # all, or local: only the shared energy, beside each household's own retailer`,
     (split || hasBids) &&
       `split: ${split ?? defaults.split} # who pays for straying from bids: all, liable or proportional`,
     `opening: ${opening ?? (matching === "given" ? "exact" : "itemised")} # a supplier learns each bill exact, or itemised and rounded`,

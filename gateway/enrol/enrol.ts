@@ -136,7 +136,7 @@ async function amend(site: Site, registry: Registry, flags: EnrolFlags, ownKeys:
     const key = newKey(household, replace, ownKeys, revision + 1);
     const slot = await registry.change([key], () => ask(site, AUTHORITY, "replace", household, replace, key.publicKey));
     printResult(`The new ${replace} of ${quote(name)} takes over at ${timeOf(slot)}.`);
-    printResult("Keep the old one running until then, unless it is revoked.");
+    if (currentKey(member, replace)) printResult("Keep the old one running until then.");
     if (ownKeys) printResult(`Hand ${registry.bundleFile(household, "admission")} to the household.`);
     else printResult(`Move ${registry.bundleFile(household, replace)} to it, and give it an empty state folder.`);
   } else if (moveOut !== undefined) {

@@ -123,7 +123,9 @@ function asInputError(path: string, error: unknown): unknown {
 function takeLock(path: string): string {
   const own = lockName(process.pid)!;
   const inUse = (pid: number): InputError =>
-    new InputError(`${path} is in use by process ${pid}. Stop that one, or give each its own state folder.`);
+    new InputError(
+      `${path} is in use by process ${pid}. Stop that one first. Two that run at once each need their own folder.`,
+    );
   try {
     fs.mkdirSync(path, { recursive: true, mode: 0o700 });
     if (fs.existsSync(join(path, own))) throw inUse(process.pid);

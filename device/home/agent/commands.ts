@@ -30,7 +30,7 @@ export function addHomeCommand(program: Command): void {
     )
     .option("--sell-above <price>", "the least to take per kWh, for an order without its own limit")
     .option("--buy-below <price>", "the most to pay per kWh, likewise");
-  addTableFlags(home)
+  addTableFlags(home.optionsGroup("Reading --bids or --orders:"))
     .optionsGroup("The household's own broker:")
     .option("--home-broker <url>", "never the market's; a password may come from HUSHMETER_HOME_BROKER_PASSWORD")
     .option("--home-broker-ca <file>", "the certificate that signed that broker's, as PEM")
