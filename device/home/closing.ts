@@ -84,7 +84,9 @@ export function findOmissions(
   const [stayed, stays] = [period.endSlot - 1, period.endSlot].map(
     (slot) => (grantFor(ledger, slot)?.supplier ?? bill.supplier) === bill.supplier,
   );
-  const mayWait = bill.slots.size === 0 && (countingSlots(state, again) < minSlots || (stayed && !stays));
+  // Without its bulletin, the home cannot tell that a slot counts.
+  const known = IdSet.of([...again].filter((slot) => state.slot(slot)?.published));
+  const mayWait = bill.slots.size === 0 && (countingSlots(state, known) < minSlots || (stayed && !stays));
   return { omitted, overdue: mayWait ? IdSet.EMPTY : again.without(ledger.excusedSlots) };
 }
 
