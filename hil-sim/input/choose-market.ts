@@ -54,6 +54,7 @@ const FILE_FLAGS = [...DATA_FLAGS, "timezone", "encoding", "dateOrder", "decimal
 const DEMO_FLAGS = ["seed", "households", "slots"] as const;
 /** Each comparison under `fhipe`, and each slot under `dishonest-majority`, costs far more. */
 const SMALL_DEMO = { households: 20, slots: 12 };
+const AUCTION_DEMO = { households: 40, slots: undefined };
 
 const flagName = (key: string): string => `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 
@@ -112,7 +113,8 @@ export const exceedsLimit = ({ households }: MarketData, limitWh: number): boole
   );
 
 function demo(flags: MarketFlags, settings: MarketSettings): ChosenMarket {
-  const size = settings.compare === "fhipe" || settings.servers === "dishonest-majority" ? SMALL_DEMO : undefined;
+  const isSlow = settings.compare === "fhipe" || settings.servers === "dishonest-majority";
+  const size = isSlow ? SMALL_DEMO : settings.matching === "auction" ? AUCTION_DEMO : undefined;
   const { seed = 1, households = size?.households, slots = size?.slots } = flags;
   const data = demoMarket({ seed, households, slots, minCrowd: settings.minCrowd, matching: settings.matching });
   const minSlots = flags.minSlots ?? Math.min(settings.minSlots, data.prices.length);
