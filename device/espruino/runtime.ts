@@ -10,7 +10,6 @@ export interface EspruinoUtilities {
   /** Clears them. */
   getErrorFlags(): string[];
   reboot(): void;
-  defrag(): void;
 }
 
 export interface Storage {

@@ -105,7 +105,6 @@ export function emulateEspruino(files, profile) {
       host.watchdogMs = seconds * 1000;
       host.kickedMs = host.nowMs;
     },
-    defrag: () => (host.fragmented = false),
     reboot: record("reboot"),
     getErrorFlags: () => host.errorFlags.splice(0, 9),
     kickWatchdog() {

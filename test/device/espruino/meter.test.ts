@@ -109,12 +109,12 @@ testOnDuktape("nothing is sent while Storage is full, and nothing is lost", asyn
   expect(others.column("importWh")).toEqual([20]);
 });
 
-testOnDuktape("a hash that finds memory in pieces is computed after defragmenting", async (board) => {
+testOnDuktape("a hash that finds memory in pieces is computed without the board's help", async (board) => {
   const { others } = await runningMeter(board);
   await board.evaluate("host.fragmented=true");
   await board.play(telegram(1, 20, 0));
   await delivered(board, others, 1);
-  expect(await board.evaluate("host.fragmented")).toBe(false);
+  expect(others.column("importWh")).toEqual([20]);
 });
 
 testOnDuktape("damaged state stops the meter, which says why", async (board) => {

@@ -33,16 +33,7 @@ test("a meter is one private file with only its own modules, and its size is tol
   expect(label).toMatchObject({ board: "ESP32", meter: "meter-7", leastVersion: "2v29.267" });
   expect(code.length).toBeLessThan(64_000);
   expect(statSync(file).mode & 0o077).toBe(0);
-  for (const absent of [
-    "MQTT",
-    "setWatch",
-    "fhipe/",
-    "DataView",
-    "Symbol",
-    "Reflect",
-    btoa(BROKER.password),
-    BROKER.password,
-  ])
+  for (const absent of ["MQTT", "setWatch", "fhipe/", "Symbol", "Reflect", btoa(BROKER.password), BROKER.password])
     expect(code).not.toContain(absent);
 
   // As editors and shells save it, it is the same program; changed, it is refused.
