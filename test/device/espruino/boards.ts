@@ -1,5 +1,5 @@
 // Runs built firmware on Duktape, or on the Espruino for Linux that ESPRUINO names, behind one interface.
-import { execFile, spawn } from "node:child_process";
+import { execFile, execFileSync, spawn } from "node:child_process";
 import { EventEmitter, once } from "node:events";
 import { closeSync, existsSync, mkdtempSync, openSync, readFileSync, readSync, rmSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
@@ -303,6 +303,14 @@ export class EspruinoBoard extends Board {
     await this.pass();
   }
 
+  /** Runs a statement, and loses power at its first write to flash at `offset` or beyond: the kernel ends it there. */
+  async cutPowerAt(offset, statement) {
+    const { interpreter } = this;
+    execFileSync("prlimit", [`--pid=${interpreter.pid}`, `--fsize=${offset}`, "--core=0"]);
+    await this.evaluate(statement).catch(() => {});
+    if (interpreter.signalCode !== "SIGXFSZ") throw new Error(`${statement} wrote nothing past ${offset}\n${this.log}`);
+  }
+
   write(port, bytes) {
     this.lines[port].stdin.write(bytes);
   }
@@ -334,7 +342,8 @@ export function testOnDuktape(name, run) {
 
 export function testOnEspruino(name, run) {
   if (!ESPRUINO) return test.skip(`${name}, on Espruino (needs ESPRUINO)`, () => {});
-  testWith(["socat"], `${name}, on Espruino`, async () => run(await EspruinoBoard.open()), LONG_MS);
+  const programs = ["socat", "prlimit"];
+  testWith(programs, `${name}, on Espruino`, async () => run(await EspruinoBoard.open()), LONG_MS);
 }
 
 export function testOnBoards(name, run) {

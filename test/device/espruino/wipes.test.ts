@@ -51,22 +51,19 @@ testOnEspruino("a power cut in compaction wipes the board, which then masks no s
   );
   const full = readFileSync(board.flashFile);
   const outcomes = [];
-  // The kill races with the interpreter, so it is repeated until it has come in time, and at several points.
-  for (let cut = 0; cut < 4 || outcomes.at(-1) !== "wiped"; cut++) {
-    expect(cut).toBeLessThan(40);
+  // Before anything has moved, after the program has, and at three points within it.
+  for (const offset of [0, 150_000, 2048, 20_000, 40_000]) {
     await board.powerCycle(() => writeFileSync(board.flashFile, full));
     await board.until(({ meter }) => meter);
-    board.interpreter.stdin.write("\x15\x10hushmeter.save()\n");
-    await new Promise(setImmediate);
-    const changedBytes = () => readFileSync(board.flashFile).filter((byte, at) => byte !== full[at]).length;
-    for (const endMs = Date.now() + 5000; changedBytes() <= 1000 * (cut % 4) && Date.now() < endMs;);
+    await board.cutPowerAt(offset, "hushmeter.save()");
+    expect(readFileSync(board.flashFile).equals(full)).toBe(offset === 0);
     board.log = "";
     await board.powerCycle();
     const status = await board.evaluate("global.hushmeter&&hushmeter.status()");
     if (status?.meter) expect(status.meter).toMatchObject({ openSlot: FIRST + 1, bookedImportWh: 40 });
     outcomes.push(board.log.includes("Storage is corrupt") ? "wiped" : status?.meter ? "intact" : "stopped");
   }
-  console.log(`After each cut: ${outcomes.join(", ")}`);
+  expect(outcomes).toEqual(["intact", "intact", "wiped", "wiped", "wiped"]);
   expect(await board.evaluate('require("Storage").list()')).toEqual([]);
 
   const refused = await board.flash(file, ["--replace-meter"]);
