@@ -11,7 +11,7 @@ const FIXED_STATE_BYTES = 8 * 1024;
 /** With 48 slots of random pads. */
 const GRANT_BYTES = 1700;
 /** An estimate for a microcontroller, whose blocks are half the size of those on Linux. */
-const METER_BLOCKS = 6500;
+const METER_BLOCKS = 6700;
 const BLOCK_BYTES = 14;
 
 /** Calls within calls that take more of the interpreter's stack than a meter does. A test on Espruino holds it to that. */

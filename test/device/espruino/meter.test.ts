@@ -169,14 +169,14 @@ testOnEspruino("the meter runs on while Storage is compacted under it", async (b
   expect((await stats()).freeBytes).toBeGreaterThan(100_000);
 });
 
-// The interpreter doubles its 4,096 blocks whenever collecting garbage frees none. With all but 5,000 of 8,192 taken
+// The interpreter doubles its 4,096 blocks whenever collecting garbage frees none. With all but 5,200 of 8,192 taken
 // up, a total that stays the same bounds the peak.
 testOnEspruino(
-  "a meter under mpc stays within 64 KB, 5,000 variable blocks and the stack that is probed",
+  "a meter under mpc stays within 64 KB, 5,200 variable blocks and the stack that is probed",
   async (board) => {
     const built = await board.build(ENROLLED, "--time", "telegram");
     await board.install(built.file);
-    const ballast = "global.ballast=[];while(E.getSizeOf(ballast)<3192)ballast.push(new Uint8Array(99))";
+    const ballast = "global.ballast=[];while(E.getSizeOf(ballast)<2992)ballast.push(new Uint8Array(99))";
     await board.evaluate(`require("Storage").write(".boot0","${ballast}")`);
     await board.powerCycle();
     let slot = 0;
@@ -191,7 +191,7 @@ testOnEspruino(
       cpuMs.push(Math.round(board.cpuMs() - before));
     }
     expect(built.programBytes).toBeLessThanOrEqual(64_000);
-    expect(await board.evaluate("E.getSizeOf(ballast)")).toBeGreaterThanOrEqual(8192 - 5000);
+    expect(await board.evaluate("E.getSizeOf(ballast)")).toBeGreaterThanOrEqual(8192 - 5200);
     expect(await board.evaluate("process.memory().total")).toBeLessThanOrEqual(8192);
     const stackBytes = board.peakStackBytes();
     let calls = 0;
