@@ -242,6 +242,9 @@ function emulation() {
   return (emulationCode ??= entry.compile({ text: `new Function("return this")().${name}=${name}` }));
 }
 
+/** Field 39 of the process's status: a core that it is allowed. */
+const currentCore = () => readFileSync("/proc/self/stat", "utf8").split(") ").at(-1).split(" ")[36];
+
 /** The real interpreter. Its two UARTs and its console are pseudo-terminals, and its flash is a file. */
 export class EspruinoBoard extends Board {
   model = "LINUX";
@@ -249,7 +252,7 @@ export class EspruinoBoard extends Board {
   consolePort = join(this.folder, "console");
   /** Clears what is left of a damaged line, and switches the echo off. */
   linePrefix = "\x15\x10";
-  /** Its input thread fills a queue without a lock, so a busy machine loses a few characters in 100,000. */
+  /** Its input thread fills a queue without a lock, so characters may be lost even on one core. */
   losesInput = true;
   patienceMs = 1_500_000;
   lines = {};
@@ -298,7 +301,9 @@ export class EspruinoBoard extends Board {
   async powerCycle(whileOff = () => {}) {
     if (this.interpreter) await stop(this.interpreter);
     whileOff();
-    this.startInterpreter(ESPRUINO, []);
+    // On two cores its threads race for the input queue, which then replays old input for ever. On one, as batch
+    // threads, neither cuts in on the other when it wakes.
+    this.startInterpreter("taskset", ["-c", currentCore(), "chrt", "--batch", "0", ESPRUINO]);
     await this.evaluate("1");
     await this.pass();
   }
@@ -342,7 +347,7 @@ export function testOnDuktape(name, run) {
 
 export function testOnEspruino(name, run) {
   if (!ESPRUINO) return test.skip(`${name}, on Espruino (needs ESPRUINO)`, () => {});
-  const programs = ["socat", "prlimit"];
+  const programs = ["socat", "prlimit", "taskset", "chrt"];
   testWith(programs, `${name}, on Espruino`, async () => run(await EspruinoBoard.open()), LONG_MS);
 }
 
