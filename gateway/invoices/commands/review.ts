@@ -48,17 +48,21 @@ function doubtAbout({ unopened, accepted, check }: Bill, isAudited: boolean): st
   if (unopened) return "its bill could not be opened";
   if (accepted === false) return "disputed by the home";
   if (FAILED_CHECKS.includes(check)) return `its check failed (${check})`;
-  if (check === "not-needed") return undefined;
+  if (["not-needed", "meter-only", "unchecked"].includes(check)) return undefined;
   // Once the audit is over, a home that has not answered has had its time.
   return !isAudited && (accepted === null || check === "pending")
     ? "pending: the home or the servers have yet to answer"
     : undefined;
 }
 
-function notesOn({ amount, unopened, estimatedSlots, accepted, check }: Bill): string[] {
-  const isUnchecked = check === "pending" || check === "too-few-slots" || (accepted === null && check === "passed");
+function notesOn({ amount, unopened, writtenOff, estimatedSlots, accepted, check }: Bill): string[] {
+  const isUnchecked =
+    ["pending", "too-few-slots", "unchecked"].includes(check) || (accepted === null && check === "passed");
+  const tooFew = writtenOff
+    ? "written off: too few slots before its move"
+    : "carried over: too few slots, which go on its next bill";
   return [
-    ...(amount === null && !unopened ? ["carried over: too few slots, which go on its next bill"] : []),
+    ...(amount === null && !unopened ? [tooFew] : []),
     ...(amount !== null && isUnchecked ? ["unchecked"] : []),
     ...(estimatedSlots > 0 ? [`${plural(estimatedSlots, "slot")} estimated`] : []),
   ];

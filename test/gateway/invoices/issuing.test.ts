@@ -49,6 +49,17 @@ test("a check names what holds each bill back, and issuing waits for it", async 
   expect(await office.run("check")).toContain("2090-01 has 4 bills without an invoice");
 });
 
+test("no answer is awaited from a household without a home, and a written-off bill says so", async () => {
+  const bills = [
+    bill(1, { accepted: null, check: "meter-only" }),
+    bill(2, { accepted: null, check: "unchecked" }),
+    bill(3, { amount: null, lines: undefined, writtenOff: true }),
+  ];
+  const report = await (await newOffice([month(1, bills, "pending")], people(3))).run("check");
+  expect(report).toContain("3 ready");
+  expect(report).toMatch(/h2 +unchecked\n.*h3 +written off/);
+});
+
 test("a preview takes no number, and a repeat changes nothing, whatever has changed since", async () => {
   const office = await newOffice([month(1, [bill(1), bill(2)])], people(2));
   await office.run("preview");
