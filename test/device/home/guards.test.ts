@@ -13,7 +13,7 @@ test("a home keeps a slot's first signed bulletin, and takes no bid as the slot 
   const before = home.slots()[0].published;
   expect(before.present).toBe(true);
   const other = { ...bulletin, fees: grid.sign("fees", firstSlot, []), totals: null };
-  for (const signer of [grid, operator]) home.takeBulletin(signer.sign("bulletin", FIRST_SLOT, other));
+  for (const signer of [grid, operator]) home.bulletins.take(signer.sign("bulletin", FIRST_SLOT, other));
   expect(home.slots()[0].published).toEqual(before);
 
   home.context.clock = () => calendar.startMs(FIRST_SLOT + 9);

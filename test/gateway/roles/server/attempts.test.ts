@@ -36,7 +36,7 @@ async function run(interrupt) {
 /** Begins a later attempt without a word, as a server does after a restart. */
 function leave(simulation, step = 1) {
   const server = simulation.roles.get("server-2");
-  forgetAttempts(server, FIRST_SLOT);
+  forgetAttempts(server, "slot", FIRST_SLOT);
   const job = server.runner.jobs.get(JOB);
   server.endpoint.step(() => server.runner.begin(job, job.attempt + step));
 }
@@ -51,7 +51,7 @@ test.each([1, 9])("a peer that leaves every attempt for one %i further gets six 
 test("the count outlives a restart of the honest servers", async () => {
   const { result, taken } = await run((simulation, taken) => {
     if (taken !== 3) return leave(simulation);
-    forgetAttempts(simulation.roles.get("server-2"), FIRST_SLOT);
+    forgetAttempts(simulation.roles.get("server-2"), "slot", FIRST_SLOT);
     return Promise.all(["server-1", "server-3"].map((server) => simulation.startRole(server)));
   });
   expect(taken).toBe(6);
