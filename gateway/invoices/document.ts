@@ -83,7 +83,6 @@ const draftSchema = z.object({
 export const documentSchema = draftSchema.extend({ serial: z.int(), number: z.string() });
 
 export type Party = z.output<typeof partySchema>;
-export type Issuer = z.output<typeof issuerSchema>;
 export type Customer = z.output<typeof customerSchema>;
 export type Vat = z.output<typeof vatSchema>;
 export type Line = z.output<typeof lineSchema>;

@@ -11,7 +11,6 @@ import { GatewayRole, type RoleContext } from "../../runtime/role.js";
 import { arrearsSchema, noArrears } from "./allowance.js";
 import { Audits } from "./audits.js";
 import { reckon } from "./reckoning.js";
-import { transfersViaGrid } from "./transfers.js";
 import { ownLinesOf, reasonToWithhold } from "./withholding.js";
 
 export interface GridContext extends RoleContext {
@@ -113,12 +112,7 @@ export class GridOperator extends GatewayRole {
     if (arrears) this.arrears.put([endSlot], arrears);
     else this.arrears.delete([endSlot]);
     for (const incident of incidents) this.recordIncident(incident);
-    const revised = { ...settlement, revision: (this.settled.get([firstSlot])?.revision ?? 0) + 1 };
-    if (revised.unexplained === 0n) return revised;
-    const capitals = revised.suppliers.flatMap(({ supplier, capital }) =>
-      capital === null ? [] : { supplier, capital },
-    );
-    return { ...revised, transfers: transfersViaGrid(capitals) };
+    return { ...settlement, revision: (this.settled.get([firstSlot])?.revision ?? 0) + 1 };
   }
 
   private publish(settlement: Settlement): void {

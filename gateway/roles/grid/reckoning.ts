@@ -12,7 +12,7 @@ import { range, sum } from "../../../shared/util/collections.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import { allowanceFor, judgeSettlement, type Arrears } from "./allowance.js";
 import type { AuditFile } from "./audits.js";
-import { planTransfers } from "./transfers.js";
+import { planTransfers, transfersViaGrid } from "./transfers.js";
 
 export interface ReckoningContext {
   market: MarketInfo;
@@ -82,7 +82,7 @@ export function reckon(
       unallocated,
       unexplained,
       verdict,
-      transfers: planTransfers(capitals),
+      transfers: unexplained === 0n ? planTransfers(capitals) : transfersViaGrid(capitals),
       gaps,
     },
     arrears,

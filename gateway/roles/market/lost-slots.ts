@@ -30,7 +30,7 @@ export class LostSlots {
       "bulletin-copy": (_, frame) => {
         const { slot } = this.role.checkedBulletin(frame);
         if (!this.lost.has([slot])) return "duplicate";
-        this.lost.delete([slot]);
+        this.conclude(slot);
         this.recovered(slot, frame);
         return "stored";
       },

@@ -71,8 +71,8 @@ export class TradedJobs implements JobType {
         channel.agree(Buffer.from(terms.map(({ slot, price }) => `${slot} ${price}`).join()));
         if (lost || terms.length === 0) throw new Abort("this server lacks saved shares of the period");
         const restored = linear.concat(await engine.restore(terms.map(({ saved }) => saved)));
-        const priced = linear.scale(restored, fromIntegers(terms.map(({ price }) => price)));
-        const [share] = await engine.output([linear.sumGroups(priced, [terms.length])]);
+        const prices = fromIntegers(terms.map(({ price }) => price));
+        const [share] = await engine.output([linear.dotGroups(restored, prices, [terms.length])]);
         return () => endpoint.send(GRID, "audit", period, { attempt, missing: IdSet.EMPTY, part: share! }, supplier);
       },
     };
