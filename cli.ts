@@ -4,7 +4,7 @@ import { addDeviceCommands } from "./device/cli/commands.js";
 import { addGatewayCommands } from "./gateway/cli/commands.js";
 import { addSimCommands } from "./hil-sim/cli/commands.js";
 import { InputError } from "./shared/util/errors.js";
-import { manifest } from "./shared/node/package-file.js";
+import { manifest } from "./shared/util/package-file.js";
 import { say } from "./shared/node/print.js";
 
 const program = new Command("hushmeter").description(manifest.description).version(manifest.version);

@@ -5,7 +5,7 @@ import { isoTime } from "../../shared/util/iso-time.js";
 import type { Clock } from "../../shared/links/link.js";
 import type { MarketInfo } from "../../shared/market/info.js";
 import { hasBids } from "../../shared/market/settings.js";
-import { manifest } from "../../shared/node/package-file.js";
+import { manifest } from "../../shared/util/package-file.js";
 import type { Authority } from "../roles/authority/authority.js";
 import type { PortStatus } from "../bridge/bridge.js";
 import type { GridOperator } from "../roles/grid/grid.js";

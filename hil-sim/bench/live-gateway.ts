@@ -2,7 +2,7 @@ import { fork } from "node:child_process";
 import { once } from "node:events";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { packageFile } from "../../shared/node/package-file.js";
+import { packageFile } from "../../shared/util/package-file.js";
 import { openTransport } from "../core/transports.js";
 import { load, withScratch } from "./files.js";
 import { BenchGateway, type Founded, type Replay } from "./gateway.js";

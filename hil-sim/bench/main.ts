@@ -6,7 +6,7 @@ import { availableParallelism, cpus, loadavg, totalmem } from "node:os";
 import { join } from "node:path";
 import { Argument, Command, InvalidArgumentError } from "commander";
 import { MAX_HOUSEHOLDS } from "../../shared/market/settings.js";
-import { packageFile } from "../../shared/node/package-file.js";
+import { packageFile } from "../../shared/util/package-file.js";
 import { drawChart, type Point } from "./chart.js";
 import { load, save } from "./files.js";
 import type { Figures } from "./measure.js";

@@ -11,7 +11,7 @@ import { Aedes } from "aedes";
 import { AUTHORITY } from "../../shared/market/address.js";
 import { frameTopic } from "../../shared/links/mqtt.js";
 import { writeMeterBundle, type MeterBundle } from "../../shared/market/bundles.js";
-import { packageFile } from "../../shared/node/package-file.js";
+import { packageFile } from "../../shared/util/package-file.js";
 import { writeP1 } from "../rig/telegrams/p1.js";
 import { createMeterPeers, FIRST_SLOT, METER, SLOT_MS } from "./meter-peers.js";
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { packageFile } from "../../shared/node/package-file.js";
+import { packageFile } from "../../shared/util/package-file.js";
 import { median, stopwatch, type Figures } from "./measure.js";
 
 /** The whole `hushmeter sim` command, on the CSV files in `folder` or else on a day of the demo. */

@@ -5,7 +5,7 @@ import { numberOf, roleOf, type Address } from "../../shared/market/address.js";
 import { Calendar } from "../../shared/market/calendar.js";
 import { hasBids, marketSettingsSchema, type MarketSettings } from "../../shared/market/settings.js";
 import { suggestion } from "../../shared/util/nearest.js";
-import { packageFile } from "../../shared/node/package-file.js";
+import { packageFile } from "../../shared/util/package-file.js";
 import { readText } from "../../shared/node/text-file.js";
 import { parseYaml } from "../../shared/node/yaml-file.js";
 import { tableOptions } from "../../shared/tables/flags.js";

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { extname, join } from "node:path";
-import { packageFile } from "../node/package-file.js";
+import { packageFile } from "../util/package-file.js";
 
 export interface Reply {
   /** 200 by default. */

@@ -4,7 +4,7 @@ import { parseSettings } from "../../../gateway/config/settings-file.js";
 import { settingsText } from "../../../gateway/config/settings-template.js";
 import { settingsSchema } from "../../../gateway/config/settings.js";
 import { marketSettingsSchema } from "../../../shared/market/settings.js";
-import { packageFile } from "../../../shared/node/package-file.js";
+import { packageFile } from "../../../shared/util/package-file.js";
 
 const LEAST = "version: 1\nsuppliers: [a]\nzones: { z: {} }\n";
 const parse = (text) => parseSettings("s.yaml", text);

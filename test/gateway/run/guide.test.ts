@@ -4,7 +4,7 @@ import { copyFileSync, readdirSync, readFileSync, renameSync, writeFileSync } fr
 import { delimiter, join } from "node:path";
 import { expect } from "vitest";
 import { formatMoney } from "../../../shared/billing/money.js";
-import { packageFile } from "../../../shared/node/package-file.js";
+import { packageFile } from "../../../shared/util/package-file.js";
 import { scratchFolder } from "../../shared/node/scratch.js";
 import { editSettings, hushmeter } from "../../support/market-folder.js";
 import { CLI, testWith } from "../../support/programs.js";

@@ -2,7 +2,7 @@ import { Worker } from "node:worker_threads";
 import type { FieldVector } from "../../../../shared/crypto/field.js";
 import { digest } from "../../../../shared/crypto/symmetric.js";
 import { InputError } from "../../../../shared/util/errors.js";
-import { packageFile } from "../../../../shared/node/package-file.js";
+import { packageFile } from "../../../../shared/util/package-file.js";
 import { Abort, type Channel, type Engine, type EngineProvider, type Needs } from "../engine/engine.js";
 import { archiveKeyShare } from "./archive.js";
 import { spdzEngine } from "./engine.js";

@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
 import { Piscina } from "piscina";
 import type { Comparer, ComparisonResult } from "../../../../shared/crypto/comparison.js";
-import { packageFile } from "../../../../shared/node/package-file.js";
+import { packageFile } from "../../../../shared/util/package-file.js";
 import type { ThreadTask } from "./compare.js";
 
 type Pool = Piscina<ThreadTask, ComparisonResult>;

@@ -9,7 +9,7 @@ import { toHex } from "../../../../shared/util/bytes.js";
 import { encryptBid } from "../../../../shared/crypto/fhipe/bid.js";
 import { bidByteLength, readingByteLength } from "../../../../shared/crypto/fhipe/encoding.js";
 import { encryptReading } from "../../../../shared/crypto/fhipe/reading.js";
-import { packageFile } from "../../../../shared/node/package-file.js";
+import { packageFile } from "../../../../shared/util/package-file.js";
 import { contextOf, homeSeed, meterSeed } from "./fixtures.js";
 
 const { G1, G2, fields } = bls12_381;

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { createComparerPool } from "../../../../../gateway/roles/supplier/fhipe/pool.js";
 import { encryptBid } from "../../../../../shared/crypto/fhipe/bid.js";
 import { encryptReading } from "../../../../../shared/crypto/fhipe/reading.js";
-import { packageFile } from "../../../../../shared/node/package-file.js";
+import { packageFile } from "../../../../../shared/util/package-file.js";
 import { contextOf, homeSeed, meterSeed } from "../../../../shared/crypto/fhipe/fixtures.js";
 
 const context = contextOf(7);

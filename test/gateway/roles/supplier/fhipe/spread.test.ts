@@ -11,7 +11,7 @@ import { comparisonTopics } from "../../../../../gateway/roles/supplier/fhipe/wo
 import { encryptBid } from "../../../../../shared/crypto/fhipe/bid.js";
 import { encryptReading } from "../../../../../shared/crypto/fhipe/reading.js";
 import { MqttConnection } from "../../../../../shared/links/mqtt.js";
-import { packageFile } from "../../../../../shared/node/package-file.js";
+import { packageFile } from "../../../../../shared/util/package-file.js";
 import { findProgram, testWith } from "../../../../support/programs.js";
 import { freePort } from "../../../../support/services.js";
 import { contextOf, homeSeed, key, meterSeed } from "../../../../shared/crypto/fhipe/fixtures.js";
