@@ -1,14 +1,10 @@
-import { createCipheriv, createHash, hash, randomFillSync } from "node:crypto";
+import { createCipheriv, createHash, randomFillSync } from "node:crypto";
 
 /** From the system's secure source. */
 export const secureRandom = (length: number): Uint8Array => randomFillSync(new Uint8Array(length));
 
 /** SHA-256 of the parts, each prefixed with its length so that no two lists hash alike. */
 export function digest(...inputs: (Uint8Array | string)[]): Uint8Array {
-  // For one short part, as with each home's shares, a single call costs far less than a native object.
-  const [first] = inputs;
-  if (inputs.length === 1 && first instanceof Uint8Array && first.length <= 1024)
-    return hash("sha256", Buffer.concat([Buffer.from(`${first.length}:`), first]), "buffer");
   const state = createHash("sha256");
   for (const input of inputs) state.update(`${Buffer.byteLength(input)}:`).update(input);
   return state.digest();

@@ -15,19 +15,18 @@ export const previous = (server: number): number => (server + 2) % 3;
 const inputBytes = (component: number, width: number): number =>
   component === 2 ? width * field.ELEMENT_BYTES : SEED_BYTES;
 
-/** A server's two components of a home's input, as they were sent and as values. Undefined if malformed. */
-export function readInput(
-  server: number,
-  share: Uint8Array,
-  width: number,
-): { sent: Uint8Array[]; values: FieldVector[] } | undefined {
+/** A server's first (0) or second (1) component of a home's input, as it was sent. Undefined if the length is wrong. */
+export function sentComponent(server: number, share: Uint8Array, width: number, which: number): Uint8Array | undefined {
   const split = inputBytes(server, width);
   if (share.length !== split + inputBytes(next(server), width)) return undefined;
-  const sent = [share.subarray(0, split), share.subarray(split)];
-  const values = sent.map((bytes, i) =>
-    (server + i) % 3 === 2 ? field.fromBytes(bytes, width) : field.elementStream(bytes)(width),
-  );
-  return values[0] && values[1] ? { sent, values: [values[0], values[1]] } : undefined;
+  return which === 0 ? share.subarray(0, split) : share.subarray(split);
+}
+
+/** Writes a component's values into `values`, which is as long as the input. False if they are malformed. */
+export function readComponent(component: number, sent: Uint8Array, values: FieldVector): boolean {
+  if (component === 2) return field.readInto(values, sent);
+  field.expandInto(values, sent);
+  return true;
 }
 
 /** A component of an output, salted so that its digest tells the third server nothing. */

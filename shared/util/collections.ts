@@ -1,4 +1,8 @@
-export const range = (start: number, end: number): number[] => Array.from({ length: end - start }, (_, i) => start + i);
+export function range(start: number, end: number): number[] {
+  const all: number[] = [];
+  for (let value = start; value < end; value++) all.push(value);
+  return all;
+}
 
 export const sum = (values: readonly bigint[]): bigint => values.reduce((total, value) => total + value, 0n);
 
@@ -10,6 +14,11 @@ export function getOrCreate<Key, Value>(map: Map<Key, Value>, key: Key, create: 
 
 export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
   const groups = new Map<Key, Item[]>();
-  for (const item of items) getOrCreate(groups, keyOf(item), (): Item[] => []).push(item);
+  for (const item of items) {
+    const key = keyOf(item);
+    const group = groups.get(key);
+    if (group) group.push(item);
+    else groups.set(key, [item]);
+  }
   return groups;
 }

@@ -9,7 +9,7 @@ import { orderWidth } from "../../../shared/frames/auction/order-bits.js";
 import { messages, type Body, type Kind } from "../../../shared/frames/messages.js";
 import { hasBids } from "../../../shared/market/settings.js";
 import { inputWidth } from "../../../shared/sharing/deviation.js";
-import { readInput } from "../../../shared/sharing/replicated.js";
+import { sentComponent } from "../../../shared/sharing/replicated.js";
 import type { SlotData } from "../../../hil-sim/core/market-data.js";
 import type { OpenedFrame, Recording } from "./recording.js";
 
@@ -112,7 +112,7 @@ function slotSecrets(
 function allShares({ market }: Recording, parts: Uint8Array[], width: number): Way[] {
   if (parts.length < SERVERS.length) return [];
   const replicated = market.settings.servers === "honest-majority";
-  const pieces = replicated ? parts.map((part, server) => readInput(server, part, width)!.sent[0]!) : parts;
+  const pieces = replicated ? parts.map((part, server) => sentComponent(server, part, width, 0)!) : parts;
   return [{ how: "all the shares", pieces }];
 }
 

@@ -1,9 +1,9 @@
 // Takes in replicated shares (Araki et al., CCS 2016) that homes dealt themselves. This departs from the input step of
 // Chida et al. (ePrint 2018/570), as argued in docs/servers.md.
+import { hash } from "node:crypto";
 import { range } from "../../../../shared/util/collections.js";
 import * as field from "../../../../shared/crypto/field.js";
-import { digest } from "../../../../shared/crypto/symmetric.js";
-import { DIGEST_BYTES, next, previous, readInput } from "../../../../shared/sharing/replicated.js";
+import { DIGEST_BYTES, next, previous, readComponent, sentComponent } from "../../../../shared/sharing/replicated.js";
 import { Abort, type Channel, type Inputs } from "./engine.js";
 
 const [AGREES, DISAGREES, MISSING] = [0, 1, 2];
@@ -17,24 +17,22 @@ export async function agreeOnInputs(
   shares: readonly (Uint8Array | undefined)[],
   width: number,
 ): Promise<Inputs> {
-  const inputs = shares.map((share) => share && readInput(channel.self, share, width));
-  const digests = [0, 1].map((component) => {
-    const all = Buffer.alloc(shares.length * DIGEST_BYTES);
-    inputs.forEach((input, i) => input && all.set(digest(input.sent[component]!), i * DIGEST_BYTES));
-    return all;
-  });
+  const malformed = new Set<number>();
+  const held = [0, 1].map((which) => readAll(channel.self, which, shares, width, malformed));
+  const digests = held.map((component) => component.digests);
   const holders = [previous(channel.self), next(channel.self)];
   const theirs = await channel.exchange((peer) => digests[holders.indexOf(peer)]!);
   if (holders.some((peer) => theirs[peer]!.length !== digests[0]!.length))
     throw new Abort("a server's digests are malformed");
 
+  const differing = [0, 1].filter((which) => !digests[which]!.equals(theirs[holders[which]!]!));
   const verdicts = Uint8Array.from(shares, (share, i) => {
     if (!share) return MISSING;
     const [start, end] = [i * DIGEST_BYTES, (i + 1) * DIGEST_BYTES];
-    const same = holders.every(
-      (peer, component) => digests[component]!.compare(theirs[peer]!, start, end, start, end) === 0,
+    const differs = differing.some((which) =>
+      digests[which]!.compare(theirs[holders[which]!]!, start, end, start, end),
     );
-    return inputs[i] && same ? AGREES : DISAGREES;
+    return differs || malformed.has(i) ? DISAGREES : AGREES;
   });
   const others = await channel.exchange(() => verdicts);
   if (holders.some((peer) => others[peer]!.length !== shares.length))
@@ -46,6 +44,35 @@ export async function agreeOnInputs(
   return {
     accepted,
     missing: range(0, shares.length).filter((i) => pooled[i] === MISSING),
-    values: [0, 1].map((component) => field.concat(accepted.map((i) => inputs[i]!.values[component]!))),
+    values: held.map(({ values }) => keepRows(values, accepted, width)),
   };
+}
+
+/** One component of every home, in one vector, since thousands of small ones cost more to collect than to compute. */
+function readAll(
+  self: number,
+  which: number,
+  shares: readonly (Uint8Array | undefined)[],
+  width: number,
+  malformed: Set<number>,
+): { values: field.FieldVector; digests: Buffer } {
+  const values = field.zeros(shares.length * width);
+  const digests = Buffer.alloc(shares.length * DIGEST_BYTES);
+  shares.forEach((share, i) => {
+    const sent = share && sentComponent(self, share, width, which);
+    // A digest as text needs no buffer of its own.
+    if (sent && readComponent((self + which) % 3, sent, field.slice(values, i * width, (i + 1) * width)))
+      digests.write(hash("sha256", sent, "binary"), i * DIGEST_BYTES, "binary");
+    else malformed.add(i);
+  });
+  return { values, digests };
+}
+
+/** Moves the given rows, which are in rising order, to the front. */
+function keepRows(values: field.FieldVector, rows: readonly number[], width: number): field.FieldVector {
+  rows.forEach((row, to) => {
+    if (row !== to)
+      field.slice(values, to * width, (to + 1) * width).set(field.slice(values, row * width, (row + 1) * width));
+  });
+  return field.slice(values, 0, rows.length * width);
 }
