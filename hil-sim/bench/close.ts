@@ -8,17 +8,18 @@ import type { BenchGateway } from "./gateway.js";
 import { bytesPerLink, withLiveGateway } from "./live-gateway.js";
 import { fillPeriod } from "./long-period.js";
 import { median, peakResidentMb, stopwatch, type Figures } from "./measure.js";
+import { nameOf, type Phase } from "./phases.js";
 import { Rehearsal } from "./rehearsal.js";
-import type { Sent } from "./stand-in.js";
-import { billsInTheClear, inTheClear, SUPPLIERS } from "./workload.js";
+import { newHousehold, type Sent } from "./stand-in.js";
+import { billsInTheClear, householdsUpTo, inTheClear, SUPPLIERS } from "./workload.js";
 
-const ANSWERS = "answers";
+const ANSWERS: Phase = { step: "answers", index: 0 };
 
 /** Saves a market at the end of its first period, and then closes it once, for the homes' answers to their bills. */
 export function prepareClose(folder: string, households: number, slots: number): Promise<void> {
   return withScratch(folder, async (scratch) => {
-    const rehearsal = await Rehearsal.start(scratch, slots);
-    const standIns = await rehearsal.enrol(1, households);
+    const rehearsal = await Rehearsal.start(scratch, { period: slots });
+    const standIns = await rehearsal.enrol(householdsUpTo(households).map(newHousehold));
     const openings = await fillPeriod(rehearsal, standIns);
     rehearsal.saveTo(folder);
 
@@ -28,7 +29,7 @@ export function prepareClose(folder: string, households: number, slots: number):
     rehearsal.gateway.close();
     const own = billsInTheClear(households, slots);
     const answers = standIns.flatMap((standIn, i) => standIn.answerBill(own[i]!, openings.get(standIn.household)!));
-    save(folder, ANSWERS, [...receipts, ...answers]);
+    save(folder, nameOf(ANSWERS), [...receipts, ...answers]);
   });
 }
 

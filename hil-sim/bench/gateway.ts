@@ -1,4 +1,4 @@
-// All twelve gateway roles on stores in a folder, with a clock that the benchmark moves.
+// All gateway roles on stores in a folder, with a clock that the benchmark moves.
 import assert from "node:assert/strict";
 import { cpSync } from "node:fs";
 import { join } from "node:path";
@@ -11,6 +11,7 @@ import type { RoleEvent } from "../../shared/frames/events.js";
 import type { Link } from "../../shared/links/link.js";
 import { Calendar } from "../../shared/market/calendar.js";
 import type { foundMarket } from "../../shared/market/found.js";
+import type { Phase } from "./phases.js";
 import { FEES, PRICES } from "./workload.js";
 
 const TICK_MS = 1000;
@@ -19,8 +20,8 @@ const STALLED_MS = 300_000;
 
 export type Founded = ReturnType<typeof foundMarket>;
 
-/** Has households send the frames of one phase, such as `bids-3`. Gives the number of them that roles will store. */
-export type Replay = (phase: string) => Promise<number>;
+/** Has households send the frames of one phase. Gives the number of them that roles will store. */
+export type Replay = (phase: Phase) => Promise<number>;
 
 /** Bytes of frames by link, such as `home to server`. */
 export class Traffic extends Map<string, number> {
@@ -75,7 +76,7 @@ export class BenchGateway {
   async beginSlot(index: number, replay: Replay): Promise<void> {
     const startMs = this.calendar.startMs(this.founded.market.firstSlot + index);
     this.nowMs = startMs - 5000;
-    await this.take(`bids-${index}`, replay);
+    await this.take({ step: "bids", index }, replay);
     this.nowMs = startMs;
     await this.settle();
   }
@@ -83,11 +84,11 @@ export class BenchGateway {
   /** A whole turn: the next slot's bids, then this one's readings and shares, until every role has done with them. */
   async playSlot(index: number, replay: Replay): Promise<void> {
     await this.beginSlot(index + 1, replay);
-    await this.take(`readings-${index}`, replay);
+    await this.take({ step: "readings", index }, replay);
     for (const { bulletins } of this.roles.values()) assert(bulletins.has([this.founded.market.firstSlot + index]));
   }
 
-  async take(phase: string, replay: Replay): Promise<void> {
+  async take(phase: Phase, replay: Replay): Promise<void> {
     this.storedFromDevices = 0;
     const frames = await replay(phase);
     await this.settle(() => this.storedFromDevices === frames);

@@ -1,29 +1,37 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { closeSync, copyFileSync, fsyncSync, openSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { packageFile } from "../../shared/util/package-file.js";
 import { openTransport } from "../core/transports.js";
 import { load, withScratch } from "./files.js";
 import { BenchGateway, type Founded, type Replay } from "./gateway.js";
+import { nameOf, type Phase } from "./phases.js";
 import type { Replayed } from "./replay.js";
+
+/** Or a role's first sync would wait for its whole store. */
+function copyFlushed(from: string, to: string): void {
+  copyFileSync(from, to);
+  const copy = openSync(to, "r+");
+  fsyncSync(copy);
+  closeSync(copy);
+}
 
 /**
  * Starts the broker and every role in this process, on a copy of the stores that a `Rehearsal` saved in `folder`, and
  * the households in another.
  */
 export function withLiveGateway<Result>(
-  { folder, households, phases }: { folder: string; households: number; phases: string[] },
+  { folder, households, phases }: { folder: string; households: number; phases: Phase[] },
   work: (gateway: BenchGateway, replay: Replay) => Promise<Result>,
 ): Promise<Result> {
   return withScratch(folder, async (scratch) => {
-    // Flushed, or a role's first sync would wait for its whole store.
     for (const name of readdirSync(join(folder, "stores")))
-      writeFileSync(join(scratch, name), readFileSync(join(folder, "stores", name)), { flush: true });
+      copyFlushed(join(folder, "stores", name), join(scratch, name));
     const { founded, nowMs } = load<{ founded: Founded; nowMs: number }>(folder, "market");
     const transport = await openTransport(founded.market.id, "mqtt");
     const gateway = new BenchGateway(founded, scratch, (address) => transport.link(address), nowMs);
-    const args = [folder, transport.mqtt!.url, founded.market.id, String(households), ...phases];
+    const args = [folder, transport.mqtt!.url, String(households), ...phases.map(nameOf)];
     const child = fork(packageFile("dist/hil-sim/bench/replay.js"), args, { serialization: "advanced", execArgv: [] });
     const ended = new AbortController();
     child.on("exit", () => ended.abort("the households' process has ended"));
@@ -31,7 +39,7 @@ export function withLiveGateway<Result>(
     try {
       await Promise.all([transport.ready(), answer()]);
       return await work(gateway, async (phase) => {
-        child.send(phase);
+        child.send(nameOf(phase));
         const { frames, traffic } = await answer();
         for (const [link, bytes] of traffic) gateway.traffic.set(link, (gateway.traffic.get(link) ?? 0) + bytes);
         return frames;

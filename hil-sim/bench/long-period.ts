@@ -12,9 +12,10 @@ import { slotWeight } from "../../shared/crypto/weights.js";
 import { MARKET, supplierAddress } from "../../shared/market/address.js";
 import { bytes, count } from "../../shared/encoding/wire.js";
 import type { Period } from "../../shared/market/calendar.js";
+import type { Replay } from "./gateway.js";
 import type { Rehearsal } from "./rehearsal.js";
 import { newBlinding, type StandIn } from "./stand-in.js";
-import { DISTINCT_SLOTS, slotOf } from "./workload.js";
+import { DISTINCT_SLOTS, slotOf, supplierOf } from "./workload.js";
 
 /** Leaves the first period ended and not closed. Gives the blinding that opens each household's sum of commitments. */
 export async function fillPeriod(rehearsal: Rehearsal, standIns: StandIn[]): Promise<Map<number, Uint8Array>> {
@@ -29,18 +30,13 @@ export async function fillPeriod(rehearsal: Rehearsal, standIns: StandIn[]): Pro
   gateway.nowMs = gateway.calendar.startMs(period.firstSlot + firstPlayed) - 5000;
   await rehearsal.deliverGrants();
 
-  const replay = (phase: string): Promise<number> => {
-    const index = Number(phase.split("-")[1]);
-    return rehearsal.play(
-      standIns.flatMap((standIn) => (phase.startsWith("bids") ? standIn.bid(index) : standIn.read(index))),
-    );
-  };
+  const replay: Replay = (phase) => rehearsal.play(standIns.flatMap((standIn) => standIn.frames(phase)));
   await gateway.beginSlot(firstPlayed, replay);
   for (const index of range(firstPlayed, slots)) await gateway.playSlot(index, replay);
 
   for (const role of gateway.roles.values()) role.store.transaction(() => repeatRows(role, period));
   const openings = new Map(standIns.map(({ household }) => [household, newBlinding()]));
-  for (const [number, customers] of groupBy(standIns, ({ applicant }) => applicant.supplier)) {
+  for (const [number, customers] of groupBy(standIns, ({ household }) => supplierOf(household))) {
     const supplier = gateway.role(supplierAddress(number));
     supplier.store.transaction(() => bookEarlierSlots(supplier, period, customers, openings));
   }

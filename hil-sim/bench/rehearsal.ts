@@ -1,15 +1,15 @@
 // Prepares a gateway row: a market in memory whose stores, and whose households' frames, are saved for a measured run.
 import { join } from "node:path";
 import type { Authority } from "../../gateway/roles/authority/authority.js";
-import { range } from "../../shared/util/collections.js";
 import { AUTHORITY } from "../../shared/market/address.js";
 import { isPublication } from "../../shared/frames/signed.js";
 import { foundMarket } from "../../shared/market/found.js";
+import type { MarketSettingsInput } from "../../shared/market/settings.js";
 import { openTransport, type Transport } from "../core/transports.js";
 import { save } from "./files.js";
 import { BenchGateway } from "./gateway.js";
 import { FIRST_SLOT, SLOT_MS } from "./meter-peers.js";
-import { StandIn, type Sent } from "./stand-in.js";
+import { StandIn, type Household, type Sent } from "./stand-in.js";
 import { SUPPLIERS } from "./workload.js";
 
 const DEAF = { frame() {}, connected() {} };
@@ -18,8 +18,8 @@ export class Rehearsal {
   /** Where the stand-ins' receipts go. */
   onReceipts = (receipts: Sent[]): void => this.send(receipts);
 
-  static async start(scratch: string, periodSlots: number): Promise<Rehearsal> {
-    const founded = foundMarket({ firstSlot: FIRST_SLOT, suppliers: SUPPLIERS, settings: { period: periodSlots } });
+  static async start(scratch: string, settings: MarketSettingsInput): Promise<Rehearsal> {
+    const founded = foundMarket({ firstSlot: FIRST_SLOT, suppliers: SUPPLIERS, settings });
     const transport = await openTransport(founded.market.id, "memory");
     const gateway = new BenchGateway(
       founded,
@@ -38,14 +38,14 @@ export class Rehearsal {
   ) {}
 
   /** Returns with their pads delivered. */
-  async enrol(firstHousehold: number, count: number): Promise<StandIn[]> {
+  async enrol(households: Household[]): Promise<StandIn[]> {
     const { market } = this.gateway.founded;
-    const standIns = range(firstHousehold, firstHousehold + count).map((household) => new StandIn(market, household));
+    const standIns = households.map((household) => new StandIn(market, household));
     for (const device of standIns.flatMap(({ meter, home }) => [meter, home])) {
       const frame = (bytes: Uint8Array): void => void (isPublication(bytes) || this.onReceipts(device.receive(bytes)));
       this.transport.link(device.self).listen({ frame, connected() {} });
     }
-    this.gateway.role<Authority>(AUTHORITY).enrol(standIns.map(({ applicant }) => applicant));
+    this.gateway.role<Authority>(AUTHORITY).enrol(standIns.map((standIn) => standIn.applicant()));
     await this.deliverGrants();
     return standIns;
   }

@@ -1,9 +1,10 @@
 // The households' end of a gateway row, in a process of its own: it sends saved frames over MQTT, and takes what comes.
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { homeAddress, meterAddress } from "../../shared/market/address.js";
+import { hasBids } from "../../shared/market/settings.js";
 import { openTransport } from "../core/transports.js";
 import { load } from "./files.js";
-import { Traffic } from "./gateway.js";
+import { Traffic, type Founded } from "./gateway.js";
 import type { Sent } from "./stand-in.js";
 import { householdsUpTo } from "./workload.js";
 
@@ -13,13 +14,14 @@ export interface Replayed {
   traffic: Map<string, number>;
 }
 
-const [folder, url, market, households, ...phases] = process.argv.slice(2) as [string, string, string, string];
+const [folder, url, households, ...phases] = process.argv.slice(2) as [string, string, string];
 process.on("disconnect", () => process.exit());
 const saved = new Map(phases.map((phase) => [phase as string, load<Sent[]>(folder, phase)]));
-const transport = await openTransport(market, { url });
+const { market } = load<{ founded: Founded }>(folder, "market").founded;
+const devices = hasBids(market.settings) ? [meterAddress, homeAddress] : [meterAddress];
+const transport = await openTransport(market.id, { url });
 for (const household of householdsUpTo(Number(households))) {
-  for (const device of [meterAddress(household), homeAddress(household)])
-    transport.link(device).listen({ frame() {}, connected() {} });
+  for (const device of devices) transport.link(device(household)).listen({ frame() {}, connected() {} });
 }
 await transport.ready();
 

@@ -57,13 +57,13 @@ function auctionRow(servers: MarketSettingsInput["servers"]): Pick<Row, "prepare
   };
 }
 
-const slotRow: Pick<Row, "title" | "prepare" | "measure"> = {
-  title: "the gateway's whole slot under mpc",
+const slotRow = (rule: "mpc" | "pro-rata"): Pick<Row, "title" | "prepare" | "measure"> => ({
+  title: `the gateway's whole slot under ${rule}`,
   prepare: async ({ folder, households, runs }) =>
-    (await import("./slot.js")).prepareSlots(folder, households, runs + 1),
+    (await import("./slot.js")).prepareSlots(folder, households, runs + 1, rule === "mpc" ? {} : { matching: rule }),
   measure: async ({ folder, households, runs }) =>
     (await import("./slot.js")).measureSlots(folder, households, runs + 1),
-};
+});
 
 export const ROWS: Record<string, Row> = {
   open: {
@@ -89,8 +89,10 @@ export const ROWS: Record<string, Row> = {
     runs: 1,
     ...auctionRow("dishonest-majority"),
   },
-  slot: { ...slotRow, households: 4000, runs: 3 },
-  "large-slot": { ...slotRow, households: 40_000, runs: 1 },
+  slot: { ...slotRow("mpc"), households: 4000, runs: 3 },
+  "large-slot": { ...slotRow("mpc"), households: 40_000, runs: 1 },
+  "pro-rata-slot": { ...slotRow("pro-rata"), households: 4000, runs: 3 },
+  city: { ...slotRow("pro-rata"), households: 100_000, runs: 1 },
   close: {
     title: "closing 30 days",
     households: 400,

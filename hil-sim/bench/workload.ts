@@ -1,8 +1,11 @@
 // The paper's market: half of the households are producers, in 4 zones and with 6 suppliers.
 import { addAmounts, isFlagged, NO_AMOUNTS, type Amounts } from "../../shared/billing/amounts.js";
+import type { RuleTerms } from "../../shared/billing/rule.js";
 import { slotAmounts, tariffOf } from "../../shared/billing/rules/select.js";
-import { marketTotals } from "../../shared/billing/totals.js";
+import { marketTotals, type MarketTotals, type MeterTotals } from "../../shared/billing/totals.js";
+import { hasBids } from "../../shared/market/settings.js";
 import { groupBy, range } from "../../shared/util/collections.js";
+import { IdSet } from "../../shared/util/id-set.js";
 import { seededRandom } from "../input/demo/seeded.js";
 import type { SlotData } from "../core/market-data.js";
 import { medianCpuMs } from "./measure.js";
@@ -38,23 +41,37 @@ const table = range(0, DISTINCT_SLOTS).map((index) =>
 export const slotOf = (household: number, index: number): HouseholdSlot =>
   table[index % DISTINCT_SLOTS]![(household - 1) % DISTINCT_HOUSEHOLDS]!;
 
+const WITH_BIDS: RuleTerms = { split: "all" };
+
+function zoneTotals(zones: [string, number[]][], index: number): MarketTotals {
+  return marketTotals(
+    zones.map(([zone, members]) => {
+      const own = members.map((household) => slotOf(household, index));
+      const producers = own.filter(({ bidWh }) => bidWh > 0).length;
+      const deviationWh = BigInt(own.reduce((sum, slot) => sum + slot.deviationWh, 0));
+      // Only the split `liable` looks at `charged`.
+      return { zone, deviationWh, producers, consumers: own.length - producers, charged: 0 };
+    }),
+  );
+}
+
+function meterTotals(everyone: number[], index: number): MeterTotals {
+  const total = (of: "importWh" | "exportWh"): bigint =>
+    BigInt(everyone.reduce((sum, household) => sum + slotOf(household, index)[of], 0));
+  return { counted: IdSet.range(1, everyone.length + 1), importWh: total("importWh"), exportWh: total("exportWh") };
+}
+
 /** Every household's amounts over the first `slots` slots, with no privacy. Each zone must have its crowd. */
-export function billsInTheClear(households: number, slots: number): Amounts[] {
+export function billsInTheClear(households: number, slots: number, terms = WITH_BIDS): Amounts[] {
   const everyone = householdsUpTo(households);
   const bills = everyone.map(() => NO_AMOUNTS);
   const zones = [...groupBy(everyone, zoneOf)];
   for (const index of range(0, slots)) {
-    const totals = marketTotals(
-      zones.map(([zone, members]) => {
-        const own = members.map((household) => slotOf(household, index));
-        const producers = own.filter(({ bidWh }) => bidWh > 0).length;
-        const deviationWh = BigInt(own.reduce((sum, slot) => sum + slot.deviationWh, 0));
-        // Only the split `liable` looks at `charged`.
-        return { zone, deviationWh, producers, consumers: own.length - producers, charged: 0 };
-      }),
-    );
+    const figures = hasBids(terms)
+      ? { totals: zoneTotals(zones, index) }
+      : { totals: null, metered: meterTotals(everyone, index) };
     for (const [zone, members] of zones) {
-      const tariff = tariffOf({ prices: PRICES, fees: FEES, totals }, zone, { split: "all" });
+      const tariff = tariffOf({ prices: PRICES, fees: FEES, ...figures }, zone, terms);
       for (const household of members) {
         const { importWh, exportWh, bidWh, deviationWh } = slotOf(household, index);
         const values = { importWh: BigInt(importWh), exportWh: BigInt(exportWh), producer: BigInt(bidWh > 0) };
@@ -67,6 +84,6 @@ export function billsInTheClear(households: number, slots: number): Amounts[] {
 }
 
 /** The floor that a row is held against. */
-export const inTheClear = (households: number, slots = 1): { "in the clear, ms": number } => ({
-  "in the clear, ms": medianCpuMs(slots > 1 ? 3 : 11, () => billsInTheClear(households, slots)),
+export const inTheClear = (households: number, slots = 1, terms = WITH_BIDS): { "in the clear, ms": number } => ({
+  "in the clear, ms": medianCpuMs(slots > 1 ? 3 : 11, () => billsInTheClear(households, slots, terms)),
 });

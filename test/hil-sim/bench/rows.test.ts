@@ -1,4 +1,6 @@
+import { join } from "node:path";
 import { expect, test } from "vitest";
+import { Store } from "../../../gateway/runtime/store.js";
 import { measureClose, prepareClose } from "../../../hil-sim/bench/close.js";
 import { computeInputs } from "../../../hil-sim/bench/compute-inputs.js";
 import { measureCompute } from "../../../hil-sim/bench/compute.js";
@@ -43,6 +45,20 @@ test("the slot row replays its frames over MQTT, and counts them", async () => {
   expectFigures(figures);
   expect(figures["meter to supplier, bytes a household"]).toBeGreaterThan(150);
   expect(figures["meter to supplier, bytes a household"]).toBeLessThan(200);
+}, 120_000);
+
+test("the pro-rata row has meters alone, and refuses bills that other pads would open", async () => {
+  const folder = scratchFolder();
+  await prepareSlots(folder, 24, 2, { matching: "pro-rata" });
+  const figures = await measureSlots(folder, 24, 2);
+  expectFigures(figures);
+  expect(figures["meter to supplier, bytes a household"]).toBeGreaterThan(150);
+  expect(Object.keys(figures).join()).not.toMatch(/server|home to/);
+
+  const store = new Store(join(folder, "stores", "authority.sqlite"));
+  store.run("REPLACE INTO pads SELECT 2, first_slot, value FROM pads WHERE household = 1");
+  store.close();
+  await expect(measureSlots(folder, 24, 2)).rejects.toThrow("deep-equal");
 }, 120_000);
 
 test("a period that is mostly filled in closes with every check passed", async () => {
