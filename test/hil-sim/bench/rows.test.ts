@@ -56,7 +56,9 @@ test("the pro-rata row has meters alone, and refuses bills that other pads would
   expect(Object.keys(figures).join()).not.toMatch(/server|home to/);
 
   const store = new Store(join(folder, "stores", "authority.sqlite"));
-  store.run("REPLACE INTO pads SELECT 2, first_slot, value FROM pads WHERE household = 1");
+  // Two households swap pads, which leaves the totals right.
+  store.run("UPDATE pads SET household = -household WHERE household < 3");
+  store.run("UPDATE pads SET household = 3 + household WHERE household < 0");
   store.close();
   await expect(measureSlots(folder, 24, 2)).rejects.toThrow("deep-equal");
 }, 120_000);
