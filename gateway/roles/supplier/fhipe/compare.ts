@@ -9,7 +9,7 @@ export interface ThreadTask extends ComparisonTask {
 }
 
 /**
- * Blocks for about a tenth of a second, so the supplier runs it on a worker thread. The reading and the array in use
+ * Blocks for up to a tenth of a second, so the supplier runs it on a worker thread. The reading and the array in use
  * are validated whole before the first pairing: otherwise the verdict on a bad point would tell where the match is.
  */
 export function compareCiphertexts({ reading, bid, limitWh, direction, fixedWork }: ThreadTask): ComparisonResult {

@@ -23,18 +23,43 @@ function smallX(size, onCurve) {
   }
 }
 
-/** A point of the subgroup, with the field's order added to the last 48 bytes. */
-function unreduced(size) {
+/** A point of the subgroup, with the field's order added to the 48 bytes that end this many bits before its end. */
+function unreduced(size, shift = 0n) {
   const { BASE } = (size === 48 ? bls12_381.G1 : bls12_381.G2).Point;
   for (let point = BASE; ; point = point.add(BASE)) {
     const number = BigInt(`0x${point.toHex()}`);
-    if ((number % 2n ** 381n) + Fp.ORDER < 2n ** 381n) return numberToBytesBE(number + Fp.ORDER, size);
+    if (((number >> shift) % 2n ** 381n) + Fp.ORDER < 2n ** 381n)
+      return numberToBytesBE(number + (Fp.ORDER << shift), size);
+  }
+}
+
+/** A point of the least order that the curve has outside the subgroup, alone and added to the generator. */
+function smallOrder(size) {
+  const { Point } = size === 48 ? bls12_381.G1 : bls12_381.G2;
+  const { h, n, b } = Point.CURVE();
+  const field = Point.Fp;
+  const prime = size === 48 ? 3n : 13n;
+  let factor = h * n;
+  while (factor % prime === 0n) factor /= prime;
+  for (let x = field.ONE; ; x = field.add(x, field.ONE)) {
+    let y;
+    try {
+      y = field.sqrt(field.add(field.pow(x, 3n), b));
+    } catch {
+      continue;
+    }
+    const start = Point.fromAffine({ x, y });
+    let point = Point.ZERO;
+    for (const bit of factor.toString(2)) point = bit === "1" ? point.double().add(start) : point.double();
+    if (point.is0()) continue;
+    return [point, point.add(Point.BASE)].map(({ x }) => compressed(size, size === 48 ? x : (x.c1 << 384n) + x.c0));
   }
 }
 
 /** By name, for points of 48 or 96 bytes. */
 export function badPoints(size) {
   const valid = (size === 48 ? bls12_381.G1 : bls12_381.G2).Point.BASE.toBytes();
+  const [small, shifted] = smallOrder(size);
   return {
     "the identity": compressed(size, 0n, 0xc0),
     "the identity with a sign": compressed(size, 0n, 0xe0),
@@ -45,6 +70,9 @@ export function badPoints(size) {
     "x = 0": compressed(size, 0n),
     "off the curve": compressed(size, smallX(size, false)),
     "outside the subgroup": compressed(size, smallX(size, true)),
+    "a point of small order": small,
+    "a good point plus one of small order": shifted,
     "an unreduced coordinate": unreduced(size),
+    ...(size === 96 && { "an unreduced first half": unreduced(size, 384n) }),
   };
 }
