@@ -7,7 +7,7 @@ import { save, withScratch } from "./files.js";
 import type { BenchGateway } from "./gateway.js";
 import { bytesPerLink, withLiveGateway } from "./live-gateway.js";
 import { fillPeriod } from "./long-period.js";
-import { median, peakResidentMb, stopwatch, type Figures } from "./measure.js";
+import { medians, peakResidentMb, stopwatch, type Figures } from "./measure.js";
 import { nameOf, type Phase } from "./phases.js";
 import { Rehearsal } from "./rehearsal.js";
 import { newHousehold, type Sent } from "./stand-in.js";
@@ -53,8 +53,7 @@ export async function measureClose(folder: string, households: number, slots: nu
     });
     done.push(figures);
   }
-  const medians = Object.keys(done[0]!).map((label) => [label, median(done.map((figures) => figures[label] ?? 0))]);
-  return { ...Object.fromEntries(medians), "peak resident, MB": peakResidentMb(), ...inTheClear(households, slots) };
+  return { ...medians(done), "peak resident, MB": peakResidentMb(), ...inTheClear(households, slots) };
 }
 
 function checkSettlement(gateway: BenchGateway, households: number, slots: number): void {

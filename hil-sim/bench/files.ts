@@ -1,4 +1,4 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 
@@ -11,6 +11,7 @@ export const load = <Value>(folder: string, name: string): Value =>
 
 /** A folder for the length of `work`. It is within `parent`, since the system's own may be in memory. */
 export async function withScratch<Result>(parent: string, work: (folder: string) => Promise<Result>): Promise<Result> {
+  mkdirSync(parent, { recursive: true });
   const folder = mkdtempSync(join(parent, "scratch-"));
   try {
     return await work(folder);

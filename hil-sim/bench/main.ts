@@ -57,7 +57,7 @@ async function runRow(name: string, households: number, flags: Flags): Promise<v
   }
   if (flags.prepareOnly) return;
 
-  const size = row.prepare ? `, ${households} households` : "";
+  const size = row.households && !(name === "sim" && flags.data) ? `, ${households} households` : "";
   console.log(
     `\n${name}: ${row.title}${size}; ${row.runs > 1 ? `median of ${row.runs}` : "one run"}; load ${loadavg()[0]}`,
   );

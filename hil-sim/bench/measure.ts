@@ -19,6 +19,10 @@ export function stopwatch(): () => Timing {
 /** Of an even number of values, the higher of the middle two. */
 export const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1]!;
 
+/** Each figure's median over several runs. One that a run lacks counts as 0. */
+export const medians = (runs: Figures[]): Figures =>
+  Object.fromEntries(Object.keys(runs[0]!).map((label) => [label, median(runs.map((run) => run[label] ?? 0))]));
+
 /** For work on this thread. It is first run unmeasured, to build tables and let the compiler settle. */
 export function medianCpuMs(runs: number, work: () => unknown): number {
   for (let run = 0; run < runs / 2; run++) work();
@@ -30,5 +34,8 @@ export function medianCpuMs(runs: number, work: () => unknown): number {
   return median(times);
 }
 
-/** The most that this process has held, in units of 10^6 bytes. */
-export const peakResidentMb = (): number => (process.resourceUsage().maxRSS * 1024) / 1e6;
+/** The most that a process has held, in units of 10^6 bytes. */
+export const peakResidentMb = ({ maxRSS } = process.resourceUsage()): number => (maxRSS * 1024) / 1e6;
+
+export const cpuSecondsOf = ({ userCPUTime, systemCPUTime }: NodeJS.ResourceUsage): number =>
+  (userCPUTime + systemCPUTime) / 1e6;

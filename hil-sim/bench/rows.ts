@@ -93,6 +93,13 @@ export const ROWS: Record<string, Row> = {
   "large-slot": { ...slotRow("mpc"), households: 40_000, runs: 1 },
   "pro-rata-slot": { ...slotRow("pro-rata"), households: 4000, runs: 3 },
   city: { ...slotRow("pro-rata"), households: 100_000, runs: 1 },
+  real: {
+    title: "a slot with nothing stood in",
+    households: 720,
+    runs: 3,
+    measure: ({ folder, households, runs }) =>
+      withScratch(folder, async (scratch) => (await import("./real/real.js")).measureReal(scratch, households, runs)),
+  },
   close: {
     title: "closing 30 days",
     households: 400,
