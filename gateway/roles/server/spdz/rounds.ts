@@ -5,6 +5,7 @@ import type { FieldVector } from "../../../../shared/crypto/field.js";
 import { digest, secureRandom } from "../../../../shared/crypto/symmetric.js";
 import { SEED_BYTES } from "../../../../shared/sharing/spdz.js";
 import { Abort, type Channel } from "../engine/engine.js";
+import { borrow, giveBack } from "./buffers.js";
 
 // The kinds of round that both preprocessing and the online phase are made of. In each, a message's length is known
 // beforehand from this server's own figures, so no length that a peer sends is ever used.
@@ -21,6 +22,19 @@ export async function swap(channel: Channel, message: (peer: number) => Uint8Arr
       throw new Abort(`${serverName(peer)} sent a message of the wrong length`);
   }
   return received;
+}
+
+/** A swap of long messages in memory that is used again, so neither function may keep its message. */
+export async function swapLong(
+  channel: Channel,
+  length: number,
+  { write, read }: Record<"write" | "read", (peer: number, message: Uint8Array) => void>,
+): Promise<void> {
+  const sent = new Map(peersOf(channel.self).map((peer) => [peer, borrow(length)]));
+  for (const [peer, message] of sent) write(peer, message);
+  const received = await swap(channel, (peer) => sent.get(peer)!);
+  for (const peer of sent.keys()) read(peer, received[peer]!);
+  for (const message of [...sent.values(), ...received]) giveBack(message);
 }
 
 /** All three servers' messages. The next round aborts unless every server got the same three. */

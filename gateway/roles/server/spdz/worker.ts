@@ -2,6 +2,7 @@ import { parentPort, workerData } from "node:worker_threads";
 import { InputError } from "../../../../shared/util/errors.js";
 import { type LinkAddress, type LinkOptions, Links } from "./links/links.js";
 import type { Job, Lot, Size } from "./lot.js";
+import { productKernels } from "./mascot/products.js";
 import { serverName } from "./rounds.js";
 import type { Target } from "./stock/plan.js";
 import { Preprocessor } from "./stock/preprocessor.js";
@@ -39,6 +40,8 @@ const port = parentPort!;
 const report = (message: Report): void => port.postMessage(message);
 
 async function serve(options: WorkerOptions): Promise<void> {
+  // A processor that cannot run them is refused now, and not in every batch.
+  productKernels();
   const links = new Links(options);
   const store = new StockStore(options.storeFile, `${serverName(options.index)} of market ${options.market.id}`);
   const address = await links.listen();

@@ -8,6 +8,7 @@ import { digest } from "../../../../../shared/crypto/symmetric.js";
 import { InputError } from "../../../../../shared/util/errors.js";
 import type { MarketInfo } from "../../../../../shared/market/info.js";
 import { Abort } from "../../engine/engine.js";
+import { free } from "../buffers.js";
 import { peersOf, serverName, tossSeed } from "../rounds.js";
 import { LinkLost, type Mesh, meshOver } from "./mesh.js";
 
@@ -114,6 +115,8 @@ export class Links {
     }
     const mesh = meshOver(index, "links", new Map(this.ready), (bytes) => (this.sentBytes += bytes));
     this.mesh = mesh;
+    // Listeners run in order, so the mesh has copied each chunk by then.
+    for (const socket of this.ready.values()) socket.on("data", free);
     this.ready.clear();
     try {
       return { ...mesh, session: toHex(await tossSeed(mesh)) };

@@ -2,11 +2,9 @@ import type { Duplex } from "node:stream";
 import { equalBytes } from "../../../../../shared/util/bytes.js";
 import { digest } from "../../../../../shared/crypto/symmetric.js";
 import { Abort, type Channel } from "../../engine/engine.js";
-import { MAX_MESSAGE_BYTES } from "../mascot/triples.js";
 import { serverName } from "../rounds.js";
+import { type Frame, frameReader, HEADER_BYTES, writeFrame } from "./framing.js";
 
-const LENGTH_BYTES = 4;
-const VIEW_BYTES = 32;
 /** A peer needs our message of one round before it can send its next but one. */
 const MAX_QUEUED = 2;
 const ROUND_TIMEOUT_MS = 120_000;
@@ -19,34 +17,6 @@ export interface Mesh extends Channel {
   /** Resolves once a peer has begun the next round, or the mesh has ended. */
   peerStarted(): Promise<void>;
   close(reason: unknown): void;
-}
-
-interface Frame {
-  /** The hash of all that its sender has noted with `agree`. */
-  view: Uint8Array;
-  message: Uint8Array;
-}
-
-/** Cuts a stream into frames, and refuses a length past the limit before it makes room for it. */
-function frameReader(onFrame: (frame: Frame) => void, onTooLong: () => void): (chunk: Buffer) => void {
-  const header = Buffer.alloc(LENGTH_BYTES + VIEW_BYTES);
-  let target = header;
-  let filled = 0;
-  return (chunk) => {
-    for (let at = 0; ; filled = 0) {
-      const copied = chunk.copy(target, filled, at);
-      at += copied;
-      filled += copied;
-      if (filled < target.length) return;
-      if (target === header) {
-        if (header.readUInt32LE() > MAX_MESSAGE_BYTES) return onTooLong();
-        target = Buffer.allocUnsafeSlow(header.readUInt32LE());
-      } else {
-        onFrame({ view: new Uint8Array(header.subarray(LENGTH_BYTES)), message: target });
-        target = header;
-      }
-    }
-  };
 }
 
 /** `streams` holds an authenticated, encrypted stream for each peer. */
@@ -102,16 +72,11 @@ export function meshOver(
       let unsent = streams.size;
       for (const [peer, stream] of streams) {
         const bytes = message(peer);
-        const header = Buffer.concat([Buffer.alloc(LENGTH_BYTES), view]);
-        header.writeUInt32LE(bytes.length);
-        stream.cork();
-        stream.write(header);
-        stream.write(bytes, () => {
+        writeFrame(stream, { view, message: bytes }, () => {
           unsent--;
           wake();
         });
-        stream.uncork();
-        onSent(header.length + bytes.length);
+        onSent(HEADER_BYTES + bytes.length);
       }
       const timeout = setTimeout(() => close(new Abort("a peer fell silent in preprocessing")), ROUND_TIMEOUT_MS);
       await until(() => unsent === 0 && [...queues.values()].every((queue) => queue.length > 0));

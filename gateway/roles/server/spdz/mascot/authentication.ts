@@ -6,10 +6,10 @@ import { secureRandom } from "../../../../../shared/crypto/symmetric.js";
 import type { Channel, Shared } from "../../engine/engine.js";
 import * as linear from "../../engine/linear.js";
 import type { Openings } from "../openings.js";
-import { peersOf, swap, tossElements, tossSeed } from "../rounds.js";
-import { bitAt, blockAt, bytesOf, seedStream, wordsOf } from "./bits.js";
+import { peersOf, tossElements, tossSeed } from "../rounds.js";
+import { bitAt, BLOCK_BYTES, blockAt, encryptInto, seedStream } from "./bits.js";
 import type { Extension } from "./extension.js";
-import { FACTOR_BITS, offerProducts, takeProducts } from "./products.js";
+import { crossProducts, FACTOR_BITS } from "./products.js";
 
 /**
  * One server's share of a MAC key, with the transfers that bind it to that share: for each peer, in the order of
@@ -26,9 +26,10 @@ export const randomElements = (count: number): FieldVector =>
 export async function newMacKey(extension: Extension): Promise<MacKey> {
   const share = randomElements(1);
   const transfers = await extension.extend(field.toBytes(share));
+  const stretch = { first: 0, count: FACTOR_BITS, padBytes: BLOCK_BYTES };
   const seeds = [...transfers.values()].map((withPeer) => {
-    const [zero, one] = withPeer.both(0, FACTOR_BITS / 32);
-    return { chosen: bytesOf(withPeer.chosen(0, FACTOR_BITS / 32)), zero: bytesOf(zero), one: bytesOf(one) };
+    const [zero, one] = withPeer.both(stretch);
+    return { chosen: withPeer.chosen(stretch).slice(), zero: zero.slice(), one: one.slice() };
   });
   return { share, seeds };
 }
@@ -42,27 +43,27 @@ export async function authenticate(
 ): Promise<Shared> {
   const count = field.lengthOf(shares);
   const padded = field.concat([shares, randomElements(1)]);
-  const peers = peersOf(channel.self);
 
   // A tossed start, rather than a stored counter, so that no crash can make a stream repeat.
   const start = blockAt(await tossSeed(channel), 0);
   const zeros = new Uint8Array(padded.byteLength);
-  const pads = (seeds: Uint8Array, bit: number): Int32Array =>
-    wordsOf(seedStream(blockAt(seeds, bit), start).update(zeros));
+  const expand = (into: Uint8Array, seeds: Uint8Array, bit: number): void =>
+    encryptInto(into, seedStream(blockAt(seeds, bit), start), zeros);
 
-  const offers = key.seeds.map(({ zero, one }) => offerProducts(padded, (bit) => [pads(zero, bit), pads(one, bit)]));
-  const theirs = await swap(channel, (peer) => offers[peers.indexOf(peer)]!.message);
-  const choices = new Int32Array(Math.ceil((count + 1) / 32));
-  const taken = key.seeds.map(({ chosen }, at) =>
-    takeProducts(theirs[peers[at]!]!, (bit) => ({
-      pads: pads(chosen, bit),
-      choices: choices.fill(-bitAt(field.toBytes(key.share), bit)),
-    })),
-  );
-  const macs = [...offers.map(({ share }) => share), ...taken].reduce(
-    (sum, share) => field.add(sum, share),
-    field.multiply(padded, key.share),
-  );
+  const withPeers = await crossProducts(channel, padded, (peer) => {
+    const seeds = key.seeds[peersOf(channel.self).indexOf(peer)]!;
+    return {
+      offered(bit, zero, one) {
+        expand(zero, seeds.zero, bit);
+        expand(one, seeds.one, bit);
+      },
+      chosen(bit, choices, pads) {
+        choices.fill(-bitAt(field.toBytes(key.share), bit));
+        expand(pads, seeds.chosen, bit);
+      },
+    };
+  });
+  const macs = field.add(field.multiply(padded, key.share), withPeers);
 
   // A peer that used different values for different bits, or with different servers, fails here.
   const weights = await tossElements(channel, count + 1);

@@ -2,36 +2,30 @@
 // takes from SoftSpokenOT (Roy, ePrint 2022/192): each column of the matrix is hashed and compared on its own.
 import { type Cipher, createCipheriv } from "node:crypto";
 import { concatBytes, equalBytes } from "../../../../../shared/util/bytes.js";
+import { range } from "../../../../../shared/util/collections.js";
 import { secureRandom } from "../../../../../shared/crypto/symmetric.js";
 import { Abort, type Channel } from "../../engine/engine.js";
-import { peersOf, serverName, swap, tossSeed } from "../rounds.js";
+import { peersOf, serverName, swap, swapLong, tossSeed } from "../rounds.js";
 import { baseReceiver, baseSender, POINT_BYTES } from "./base-transfers.js";
-import {
-  bitAt,
-  BLOCK_BITS,
-  BLOCK_BYTES,
-  BLOCK_WORDS,
-  blockAt,
-  bytesOf,
-  seedStream,
-  transpose,
-  wordsOf,
-} from "./bits.js";
+import { bitAt, BLOCK_BITS, BLOCK_BYTES, blockAt, encryptInto, partAt, seedStream } from "./bits.js";
+import { Matrix, type Stretch } from "./matrix.js";
 
-/** Random transfers with one peer, in both directions. Each pad is a block. Ranges are in words of 32 transfers. */
+/** Random transfers with one peer, in both directions. Each function's pads last until its next call. */
 export interface Transfers {
   /** As receiver: the pads of this server's choices. */
-  chosen(firstWord: number, words: number): Int32Array;
+  chosen(stretch: Stretch): Uint8Array;
   /** As sender: the pads for choice 0, and those for choice 1. */
-  both(firstWord: number, words: number): [Int32Array, Int32Array];
+  both(stretch: Stretch): [Uint8Array, Uint8Array];
 }
 
-interface PeerSeeds {
+interface WithPeer {
   /** As receiver of extended transfers, both streams of each column. */
   pairs: (readonly [Cipher, Cipher])[];
+  asReceiver: Matrix;
   /** As their sender, a secret bit for each column and the stream that it chose. */
   delta: Uint8Array;
   chosen: Cipher[];
+  asSender: Matrix;
 }
 
 /** The state of extension with both peers. A failed check can leak bits of `delta`, so it ends this object's use. */
@@ -40,7 +34,7 @@ export class Extension {
 
   private constructor(
     private readonly channel: Channel,
-    private readonly seeds: Map<number, PeerSeeds>,
+    private readonly peers: Map<number, WithPeer>,
   ) {}
 
   /** Runs the base transfers, in both directions with both peers. */
@@ -55,53 +49,74 @@ export class Extension {
     const theirs = await swap(channel, (peer) =>
       concatBytes([sides.get(peer)!.sender.message, sides.get(peer)!.receiver.message]),
     );
-    const seeds = new Map<number, PeerSeeds>();
+    const peers = new Map<number, WithPeer>();
     for (const [peer, { delta, sender, receiver }] of sides) {
       const pairs = sender.finish(theirs[peer]!.subarray(POINT_BYTES));
-      seeds.set(peer, {
+      peers.set(peer, {
         pairs: pairs.map(([zero, one]) => [seedStream(zero), seedStream(one)]),
+        asReceiver: new Matrix(),
         delta,
         chosen: receiver.finish(theirs[peer]!.subarray(0, POINT_BYTES)).map((seed) => seedStream(seed)),
+        asSender: new Matrix(),
       });
     }
-    return new Extension(channel, seeds);
+    return new Extension(channel, peers);
   }
 
-  /** One transfer for each bit of `choices` (whole words), by peer. Every server passes as many choices. */
+  /** One transfer for each bit of `choices`, by peer, in place of the last call's. Every server passes as many. */
   async extend(choices: Uint8Array): Promise<Map<number, Transfers>> {
     if (!this.usable) throw new Abort("these base transfers are in a check, or have failed one");
     this.usable = false;
 
     // The random block in front hides the choices from the check's hash of them.
-    const padded = new Map<number, Uint8Array>();
-    const own = new Map<number, Uint8Array[]>();
-    const corrections = await swap(this.channel, (peer) => {
-      const { pairs } = this.seeds.get(peer)!;
-      padded.set(peer, concatBytes([secureRandom(BLOCK_BYTES), choices]));
-      const columns = pairs.map(([, one]) => one.update(padded.get(peer)!));
-      own.set(peer, columns);
-      return Buffer.concat(pairs.map(([zero], column) => zero.update(columns[column]!)));
+    const padded = new Map(
+      [...this.peers.keys()].map((peer) => [peer, concatBytes([secureRandom(BLOCK_BYTES), choices])]),
+    );
+    const columnBytes = BLOCK_BYTES + choices.length;
+    await swapLong(this.channel, BLOCK_BITS * columnBytes, {
+      write: (peer, corrections) => fillAsReceiver(this.peers.get(peer)!, padded.get(peer)!, corrections),
+      read: (peer, corrections) => fillAsSender(this.peers.get(peer)!, corrections),
     });
 
     const challenge = await tossSeed(this.channel);
     const hash = (column: Uint8Array): Uint8Array => hashColumn(blockAt(challenge, 0), column);
-    const proofs = await swap(this.channel, (peer) => concatBytes([...own.get(peer)!, padded.get(peer)!].map(hash)));
+    const hashes = (matrix: Matrix): Uint8Array[] => range(0, BLOCK_BITS).map((i) => hash(matrix.column(i)));
+    const proofs = await swap(this.channel, (peer) =>
+      concatBytes([...hashes(this.peers.get(peer)!.asReceiver), hash(padded.get(peer)!)]),
+    );
 
     const permutation = createCipheriv("aes-128-ecb", blockAt(challenge, 1), null);
-    const zeros = new Uint8Array(BLOCK_BYTES + choices.length);
     const transfers = new Map<number, Transfers>();
-    for (const [peer, { delta, chosen }] of this.seeds) {
-      // Column i is the peer's own column i, plus its choices where bit i of delta is set.
-      const columns = chosen.map((stream, i) =>
-        stream.update(bitAt(delta, i) ? zeros : corrections[peer]!.subarray(i * zeros.length, (i + 1) * zeros.length)),
-      );
-      if (!isConsistent(columns.map(hash), proofs[peer]!, hash(zeros), delta))
+    for (const [peer, { asReceiver, delta, asSender }] of this.peers) {
+      if (!isConsistent(hashes(asSender), proofs[peer]!, hash(new Uint8Array(columnBytes)), delta))
         throw new Abort(`${serverName(peer)} failed the check of the transfer extension`);
-      transfers.set(peer, transfersFrom(own.get(peer)!, columns, delta, permutation));
+      transfers.set(peer, {
+        chosen: (stretch) => asReceiver.pads(permutation, stretch),
+        both: (stretch) => asSender.padPairs(permutation, stretch, delta),
+      });
     }
     this.usable = true;
     return transfers;
   }
+}
+
+/** Each column is its second stream plus the choices, and its correction is that plus its first stream. */
+function fillAsReceiver({ pairs, asReceiver }: WithPeer, choices: Uint8Array, corrections: Uint8Array): void {
+  asReceiver.resize(choices.length);
+  pairs.forEach(([zero, one], i) => {
+    encryptInto(asReceiver.column(i), one, choices);
+    encryptInto(partAt(corrections, i, choices.length), zero, asReceiver.column(i));
+  });
+}
+
+/** Column i is the peer's own column i, plus its choices where bit i of delta is set. */
+function fillAsSender({ delta, chosen, asSender }: WithPeer, corrections: Uint8Array): void {
+  const columnBytes = corrections.length / BLOCK_BITS;
+  asSender.resize(columnBytes);
+  chosen.forEach((stream, i) => {
+    const correction = asSender.timesBit(partAt(corrections, i, columnBytes), 1 - bitAt(delta, i));
+    encryptInto(asSender.column(i), stream, correction);
+  });
 }
 
 /** GMAC as a universal hash: for one key and length it is linear over bits, plus the constant that zeros hash to. */
@@ -115,42 +130,4 @@ function isConsistent(hashes: Uint8Array[], proof: Uint8Array, hashOfZeros: Uint
   const ofChoices = blockAt(proof, BLOCK_BITS).map((byte, at) => byte ^ hashOfZeros[at]!);
   const expected = hashes.map((hash, i) => hash.map((byte, at) => byte ^ (ofChoices[at]! & -bitAt(delta, i))));
   return equalBytes(concatBytes(expected), proof.subarray(0, BLOCK_BITS * BLOCK_BYTES));
-}
-
-function transfersFrom(own: Uint8Array[], theirs: Uint8Array[], delta: Uint8Array, permutation: Cipher): Transfers {
-  const withoutPad = (column: Uint8Array): Int32Array => wordsOf(column.subarray(BLOCK_BYTES));
-  const [asReceiver, asSender, deltaWords] = [own.map(withoutPad), theirs.map(withoutPad), wordsOf(delta)];
-  return {
-    chosen: (firstWord, words) => hashRows(permutation, transpose(asReceiver, firstWord, words), firstWord * 32),
-    both(firstWord, words) {
-      const rows = transpose(asSender, firstWord, words);
-      const forZero = hashRows(permutation, rows, firstWord * 32);
-      addToEachRow(rows, deltaWords);
-      return [forZero, hashRows(permutation, rows, firstWord * 32)];
-    },
-  };
-}
-
-function addToEachRow(rows: Int32Array, block: Int32Array): void {
-  for (let word = 0; word < BLOCK_WORDS; word++) {
-    const bits = block[word]!;
-    for (let at = word; at < rows.length; at += BLOCK_WORDS) rows[at] = rows[at]! ^ bits;
-  }
-}
-
-/**
- * π(π(row) ⊕ index) ⊕ π(row), the tweakable correlation-robust hash of Guo, Katz, Wang and Yu (ePrint 2019/074).
- * Without the index, a receiver that makes two rows equal would get equal pads.
- */
-export function hashRows(permutation: Cipher, rows: Int32Array, firstIndex: number): Int32Array {
-  const once = wordsOf(permutation.update(bytesOf(rows)));
-  for (let at = 0, index = firstIndex; at < once.length; at += BLOCK_WORDS) once[at] = once[at]! ^ index++;
-  const pads = wordsOf(permutation.update(bytesOf(once)));
-  for (let at = 0, index = firstIndex; at < once.length; at += BLOCK_WORDS) {
-    pads[at] = pads[at]! ^ once[at]! ^ index++;
-    pads[at + 1] = pads[at + 1]! ^ once[at + 1]!;
-    pads[at + 2] = pads[at + 2]! ^ once[at + 2]!;
-    pads[at + 3] = pads[at + 3]! ^ once[at + 3]!;
-  }
-  return pads;
 }

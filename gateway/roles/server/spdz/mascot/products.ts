@@ -1,110 +1,92 @@
 // Follows the oblivious products of MASCOT (Keller, Orsini and Scholl, ePrint 2016/505).
 import * as field from "../../../../../shared/crypto/field.js";
 import type { FieldVector } from "../../../../../shared/crypto/field.js";
-import { bytesOf, wordsOf } from "./bits.js";
+import type { Channel } from "../../engine/engine.js";
+import { swapLong } from "../rounds.js";
+import { partAt } from "./bits.js";
+import { Kernels } from "./kernels.js";
 
 // Gilboa's multiplication, which both triples and MACs are made by. One server holds values x; the other holds
 // factors, and for each bit of each factor it has chosen one of two pads. The first sends pad0 - pad1 + x, so the
 // second can form pad0 + bit·x. Summed with the bits' weights, these and -pad0 are shares of factor·x.
-//
-// This is the inner loop of preprocessing. Numbers here are three signed 32-bit digits, so any 12 bytes are one, and
-// sums are kept in doubles with carries put off for as long as they stay exact.
 
 export const FACTOR_BITS = 8 * field.ELEMENT_BYTES;
+/** Digits below 2^32 that are doubled and added to this often stay below 2^58. */
+const BITS_PER_CARRY = 24;
 
-const WORD = 2 ** 32;
-const PER_WORD = 2 ** -32;
-const WRAP = Number(2n ** 96n - field.MODULUS);
-/** Digits below 2^33 that are doubled and added to this often stay below 2^51. */
-const BITS_PER_CARRY = 16;
-
-/** One pad for each value, in the first three of every `pads.length / count` words. */
-type Pads = Int32Array;
-
-/** The holder of the values: what it sends, and its share of each product. */
-export function offerProducts(
-  values: FieldVector,
-  padsFor: (bit: number) => readonly [Pads, Pads],
-): { message: Uint8Array; share: FieldVector } {
-  const message = new Int32Array(FACTOR_BITS * values.length);
-  const digits = Float64Array.from(values);
-  const sums = sumOverBits(values.length, (bit, running) =>
-    offerBit(running, digits, ...padsFor(bit), message.subarray(bit * values.length, (bit + 1) * values.length)),
-  );
-  return { message: bytesOf(message), share: sums };
+interface ProductKernels {
+  offerBit(sums: number, message: number, values: number, zero: number, one: number, count: number): void;
+  takeBit(sums: number, message: number, pads: number, choices: number, count: number): void;
+  carry(sums: number, to: number, count: number): void;
 }
 
-/** The holder of the factors: its share of each product. `choices` has the given bit of each factor, packed. */
-export function takeProducts(
-  message: Uint8Array,
-  chosenFor: (bit: number) => { pads: Pads; choices: Int32Array },
-): FieldVector {
-  const words = wordsOf(message);
-  const length = words.length / FACTOR_BITS;
-  return sumOverBits(length, (bit, running) => {
-    const { pads, choices } = chosenFor(bit);
-    takeBit(running, pads, choices, words.subarray(bit * length, (bit + 1) * length));
+let loaded: Kernels<ProductKernels> | undefined;
+/** Throws `InputError` on a processor that cannot run them. */
+export const productKernels = (): Kernels<ProductKernels> => (loaded ??= new Kernels("products"));
+
+/** Writes, for one bit of the factors, both pads of each value: 12 bytes each. */
+export type OfferedPads = (bit: number, zero: Uint8Array, one: Uint8Array) => void;
+/** Writes that bit of each factor, packed, and the pad that it chose. */
+export type ChosenPads = (bit: number, choices: Uint8Array, pads: Uint8Array) => void;
+
+/** One round. This server's share of its values times each peer's factors, plus each peer's values times its own. */
+export async function crossProducts(
+  channel: Channel,
+  values: FieldVector,
+  padsWith: (peer: number) => { offered: OfferedPads; chosen: ChosenPads },
+): Promise<FieldVector> {
+  let sum = field.zeros(field.lengthOf(values));
+  await swapLong(channel, FACTOR_BITS * values.byteLength, {
+    write: (peer, message) => (sum = field.add(sum, offerProducts(message, values, padsWith(peer).offered))),
+    read: (peer, message) => (sum = field.add(sum, takeProducts(message, padsWith(peer).chosen))),
+  });
+  return sum;
+}
+
+/** The holder of the values: writes its message, and gives its share of each product. */
+export function offerProducts(message: Uint8Array, values: FieldVector, padsFor: OfferedPads): FieldVector {
+  const kernels = productKernels();
+  const [count, length] = [field.lengthOf(values), values.byteLength];
+  const { sums, part, own, zero, one } = kernels.layOut({
+    sums: 2 * length,
+    part: length,
+    own: length,
+    zero: length,
+    one: length,
+  });
+  own.set(field.toBytes(values));
+  return sumOverBits(sums, part, (bit) => {
+    padsFor(bit, zero, one);
+    kernels.run.offerBit(sums.byteOffset, part.byteOffset, own.byteOffset, zero.byteOffset, one.byteOffset, count);
+    message.set(part, bit * length);
   });
 }
 
-function offerBit(sums: Float64Array, values: Float64Array, zero: Pads, one: Pads, message: Int32Array): void {
-  const stride = ((3 * zero.length) / sums.length) | 0;
-  for (let at = 0, pad = 0; at < sums.length; at += 3, pad += stride) {
-    const zeroLow = zero[pad]!;
-    const zeroMiddle = zero[pad + 1]!;
-    const zeroHigh = zero[pad + 2]!;
-    sums[at] = 2 * sums[at]! - zeroLow;
-    sums[at + 1] = 2 * sums[at + 1]! - zeroMiddle;
-    sums[at + 2] = 2 * sums[at + 2]! - zeroHigh;
-
-    // Carries must go all the way round: digits that showed them would say something about the value.
-    let low = values[at]! + zeroLow - one[pad]!;
-    let middle = values[at + 1]! + zeroMiddle - one[pad + 1]!;
-    let high = values[at + 2]! + zeroHigh - one[pad + 2]!;
-    do {
-      middle += (low - (low | 0)) * PER_WORD;
-      high += (middle - (middle | 0)) * PER_WORD;
-      low = (low | 0) + (high - (high | 0)) * (PER_WORD * WRAP);
-      middle |= 0;
-      high |= 0;
-    } while (low !== (low | 0));
-    message[at] = low;
-    message[at + 1] = middle;
-    message[at + 2] = high;
-  }
-}
-
-function takeBit(sums: Float64Array, pads: Pads, choices: Int32Array, message: Int32Array): void {
-  const stride = ((3 * pads.length) / sums.length) | 0;
-  for (let at = 0, pad = 0, index = 0; at < sums.length; at += 3, pad += stride, index++) {
-    const chosen = -((choices[index >> 5]! >>> (index & 31)) & 1);
-    sums[at] = 2 * sums[at]! + pads[pad]! + (message[at]! & chosen);
-    sums[at + 1] = 2 * sums[at + 1]! + pads[pad + 1]! + (message[at + 1]! & chosen);
-    sums[at + 2] = 2 * sums[at + 2]! + pads[pad + 2]! + (message[at + 2]! & chosen);
-  }
+/** The holder of the factors: its share of each product. */
+export function takeProducts(message: Uint8Array, padsFor: ChosenPads): FieldVector {
+  const kernels = productKernels();
+  const length = message.length / FACTOR_BITS;
+  const count = length / field.ELEMENT_BYTES;
+  const { sums, part, pads, choices } = kernels.layOut({
+    sums: 2 * length,
+    part: length,
+    pads: length,
+    choices: Math.ceil(count / 8),
+  });
+  return sumOverBits(sums, part, (bit) => {
+    padsFor(bit, choices, pads);
+    part.set(partAt(message, bit, length));
+    kernels.run.takeBit(sums.byteOffset, part.byteOffset, pads.byteOffset, choices.byteOffset, count);
+  });
 }
 
 /** Horner's rule from the top bit down. `step` doubles the sums and adds that bit's terms. */
-function sumOverBits(digits: number, step: (bit: number, sums: Float64Array) => void): FieldVector {
-  const sums = new Float64Array(digits);
+function sumOverBits(sums: Uint8Array, scratch: Uint8Array, step: (bit: number) => void): FieldVector {
+  sums.fill(0);
   for (let bit = FACTOR_BITS - 1; bit >= 0; bit--) {
-    step(bit, sums);
-    if (bit % BITS_PER_CARRY === 0) carry(sums);
+    step(bit);
+    if (bit % BITS_PER_CARRY === 0)
+      productKernels().run.carry(sums.byteOffset, scratch.byteOffset, scratch.length / field.ELEMENT_BYTES);
   }
-  return field.fromUniformBytes(field.toBytes(Uint32Array.from(sums)));
-}
-
-/** Brings every digit to between 0 and 2^32 - 1. */
-function carry(sums: Float64Array): void {
-  for (let at = 0; at < sums.length; at += 3) {
-    let over = 0;
-    do {
-      over *= WRAP;
-      for (let digit = at; digit < at + 3; digit++) {
-        const sum = sums[digit]! + over;
-        over = Math.floor(sum * PER_WORD);
-        sums[digit] = sum - over * WORD;
-      }
-    } while (over !== 0);
-  }
+  return field.fromUniformBytes(scratch);
 }

@@ -1,16 +1,16 @@
 // MASCOT (Keller, Orsini and Scholl, ePrint 2016/505): multiply, combine, authenticate, sacrifice.
 import * as field from "../../../../../shared/crypto/field.js";
 import type { FieldVector } from "../../../../../shared/crypto/field.js";
-import { secureRandom } from "../../../../../shared/crypto/symmetric.js";
 import { Abort, type Channel, type Shared } from "../../engine/engine.js";
 import * as linear from "../../engine/linear.js";
 import type { Material, Size } from "../lot.js";
 import { isAllZero, Openings } from "../openings.js";
-import { swap, tossElements } from "../rounds.js";
+import { tossElements } from "../rounds.js";
 import { authenticate, type MacKey, randomElements } from "./authentication.js";
-import { bytesOf, transpose, wordsOf } from "./bits.js";
+import { partAt } from "./bits.js";
 import type { Extension } from "./extension.js";
-import { FACTOR_BITS, offerProducts, takeProducts } from "./products.js";
+import type { Stretch } from "./matrix.js";
+import { crossProducts, FACTOR_BITS } from "./products.js";
 
 /** The paper's τ. Three give half the field's bits as statistical security, which is 48. */
 const CANDIDATES = 3;
@@ -57,25 +57,37 @@ async function multiply(
 ): Promise<{ a: FieldVector; c: FieldVector }> {
   if (b.length === 0) return { a: b, c: b };
   const repeated = field.concat(Array.from({ length: CANDIDATES }, () => b));
-  const words = field.lengthOf(repeated) / 32;
+  const count = field.lengthOf(repeated);
+  const a = randomElements(count);
+  const byBit = bitsByPlace(a);
+  const transfers = await extension.extend(byBit);
 
-  // The choices are bit 0 of every a, then bit 1 of every a, and so on.
-  const choices = wordsOf(secureRandom(FACTOR_BITS * words * 4));
-  const byBit = Array.from({ length: FACTOR_BITS }, (_, bit) => choices.subarray(bit * words, (bit + 1) * words));
-  const a = field.fromUniformBytes(bytesOf(transpose(byBit, 0, words)));
-  const transfers = await extension.extend(bytesOf(choices));
+  const ofBit = (bit: number): Stretch => ({ first: bit * count, count, padBytes: field.ELEMENT_BYTES });
+  const withPeers = await crossProducts(channel, repeated, (peer) => ({
+    offered(bit, zero, one) {
+      const pads = transfers.get(peer)!.both(ofBit(bit));
+      zero.set(pads[0]);
+      one.set(pads[1]);
+    },
+    chosen(bit, choices, pads) {
+      choices.set(partAt(byBit, bit, count / 8));
+      pads.set(transfers.get(peer)!.chosen(ofBit(bit)));
+    },
+  }));
+  return { a, c: field.add(field.multiply(a, b), withPeers) };
+}
 
-  let c = field.multiply(a, b);
-  const theirs = await swap(channel, (peer) => {
-    const { message, share } = offerProducts(repeated, (bit) => transfers.get(peer)!.both(bit * words, words));
-    c = field.add(c, share);
-    return message;
-  });
-  for (const [peer, { chosen }] of transfers) {
-    const share = takeProducts(theirs[peer]!, (bit) => ({ pads: chosen(bit * words, words), choices: byBit[bit]! }));
-    c = field.add(c, share);
+/** Bit 0 of every element, then bit 1 of every element, and so on. The elements are a multiple of 8. */
+function bitsByPlace(vector: FieldVector): Uint8Array {
+  const bits = new Uint8Array(vector.byteLength);
+  for (let bit = 0, to = 0; bit < FACTOR_BITS; bit++) {
+    for (let at = bit >> 5; at < vector.length; to++) {
+      let byte = 0;
+      for (let place = 0; place < 8; place++, at += 3) byte |= ((vector[at]! >>> (bit & 31)) & 1) << place;
+      bits[to] = byte;
+    }
   }
-  return { a, c };
+  return bits;
 }
 
 /** Checks each triple against a second one with the same b, which is then thrown away. */

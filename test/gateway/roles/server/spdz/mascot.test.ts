@@ -1,12 +1,9 @@
-import { createCipheriv } from "node:crypto";
-import fc from "fast-check";
 import { beforeAll, describe, expect, test } from "vitest";
 import { Abort } from "../../../../../gateway/roles/server/engine/engine.js";
 import { newMacKey } from "../../../../../gateway/roles/server/spdz/mascot/authentication.js";
 import { baseReceiver, baseSender } from "../../../../../gateway/roles/server/spdz/mascot/base-transfers.js";
-import { bitAt, blockAt, bytesOf, transpose, wordsOf } from "../../../../../gateway/roles/server/spdz/mascot/bits.js";
-import { Extension, hashRows } from "../../../../../gateway/roles/server/spdz/mascot/extension.js";
-import { offerProducts, takeProducts } from "../../../../../gateway/roles/server/spdz/mascot/products.js";
+import { bitAt, blockAt } from "../../../../../gateway/roles/server/spdz/mascot/bits.js";
+import { Extension } from "../../../../../gateway/roles/server/spdz/mascot/extension.js";
 import { makeBatch } from "../../../../../gateway/roles/server/spdz/mascot/triples.js";
 import { toHex } from "../../../../../shared/util/bytes.js";
 import * as field from "../../../../../shared/crypto/field.js";
@@ -26,14 +23,7 @@ import {
   withCheats,
 } from "./harness.js";
 
-const blocksOf = (words) => Array.from({ length: words.length / 4 }, (_, i) => toHex(blockAt(bytesOf(words), i)));
-
-test.each([96, 128])("a matrix of %i columns is transposed bit for bit", (width) => {
-  const columns = Array.from({ length: width }, () => secureRandom(16));
-  const rows = bytesOf(transpose(columns.map(wordsOf), 1, 2));
-  const bits = Array.from({ length: 64 * width }, (_, at) => bitAt(rows, at));
-  expect(bits).toEqual(bits.map((_, at) => bitAt(columns[at % width], 32 + Math.floor(at / width))));
-});
+const blocksOf = (bytes) => Array.from({ length: bytes.length / 16 }, (_, i) => toHex(blockAt(bytes, i)));
 
 describe("base transfers", () => {
   const choices = secureRandom(16);
@@ -55,35 +45,6 @@ describe("base transfers", () => {
     expect(() => baseSender("s").finish(new Uint8Array(8192).fill(255))).toThrow(Abort);
     const receiver = baseReceiver("s", choices);
     for (const byte of [0, 255]) expect(() => receiver.finish(new Uint8Array(32).fill(byte))).toThrow(Abort);
-  });
-});
-
-test("equal rows hash to different pads, by their index", () => {
-  const permutation = createCipheriv("aes-128-ecb", secureRandom(16), null);
-  const pads = blocksOf(hashRows(permutation, new Int32Array(4 * 64), 0));
-  expect(new Set(pads).size).toBe(64);
-  expect(blocksOf(hashRows(permutation, new Int32Array(4 * 32), 32))).toEqual(pads.slice(32));
-});
-
-describe("Gilboa's products", () => {
-  const ends = [0n, 1n, 2n ** 31n, 2n ** 32n - 1n, 2n ** 64n, 2n ** 95n, field.MODULUS - 1n];
-  const element = fc.oneof(fc.constantFrom(...ends), fc.bigInt(0n, field.MODULUS - 1n));
-  const digit = fc.oneof(fc.constantFrom(0, -1, 2 ** 31 - 1, -(2 ** 31)), fc.integer());
-  const pad = fc.tuple(digit, digit, digit);
-
-  test("the two shares sum to the product, also at the ends of every digit", () => {
-    fc.assert(
-      fc.property(element, element, pad, pad, (value, factor, zero, one) => {
-        const pads = [Int32Array.from(zero), Int32Array.from(one)];
-        const { message, share } = offerProducts(field.fromIntegers([value]), () => pads);
-        const other = takeProducts(message, (bit) => {
-          const choice = Number((factor >> BigInt(bit)) & 1n);
-          return { pads: pads[choice], choices: Int32Array.of(choice) };
-        });
-        expect(field.add(share, other)).toEqual(field.fromIntegers([value * factor]));
-      }),
-      { numRuns: 500 },
-    );
   });
 });
 
@@ -123,16 +84,24 @@ describe("between three servers", () => {
 
   test("extension gives each receiver the pad that it chose, and never a pad twice", async () => {
     const choices = SERVERS.map(() => secureRandom(8));
+    const stretch = { first: 0, count: 64, padBytes: 16 };
+    const padsOf = (byPeer) =>
+      new Map(
+        [...byPeer].map(([peer, { chosen, both }]) => [
+          peer,
+          { chosen: blocksOf(chosen(stretch)), both: both(stretch).map(blocksOf) },
+        ]),
+      );
     const twice = await attempt(newChannels(), async ({ self }, extension) => [
-      await extension.extend(choices[self]),
-      await extension.extend(choices[self]),
+      padsOf(await extension.extend(choices[self])),
+      padsOf(await extension.extend(choices[self])),
     ]);
     const seen = [];
     for (const [receiver, rounds] of twice.entries()) {
       for (const [round, byPeer] of rounds.entries()) {
-        for (const [sender, transfers] of byPeer) {
-          const both = twice[sender][round].get(receiver).both(0, 2).map(blocksOf);
-          expect(blocksOf(transfers.chosen(0, 2))).toEqual(both[0].map((_, i) => both[bitAt(choices[receiver], i)][i]));
+        for (const [sender, { chosen }] of byPeer) {
+          const { both } = twice[sender][round].get(receiver);
+          expect(chosen).toEqual(both[0].map((_, i) => both[bitAt(choices[receiver], i)][i]));
           seen.push(...both.flat());
         }
       }
