@@ -10,6 +10,7 @@ import { Picture, pictureFilters, readStatus, type StatusMessage } from "../moni
 import { fit, renderView, UNPRINTABLE } from "../monitoring/terminal.js";
 import { STATUS_VERSION } from "../monitoring/topics.js";
 import { statusTopic } from "../../shared/links/mqtt.js";
+import { refuseNewer } from "../../shared/node/versions.js";
 
 export interface MonitorFlags extends AccessFlags {
   json?: boolean;
@@ -90,10 +91,8 @@ function onlyPicture(pictures: Map<string, Picture>): Picture | undefined {
   const [picture, other] = pictures.values();
   if (other)
     throw new InputError(`This broker has markets ${[...pictures.keys()].join(", ")}. Pick one with --market.`);
-  if (!picture?.newerVersion) return picture;
-  throw new InputError(
-    `This market's topics are version ${picture.newerVersion}, and this release reads ${STATUS_VERSION}. Upgrade Hushmeter.`,
-  );
+  refuseNewer("This market's status", picture?.newerVersion, STATUS_VERSION);
+  return picture;
 }
 
 /** Redraws a terminal in place. A pipe gets the whole picture again whenever it changes. */

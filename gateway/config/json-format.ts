@@ -3,6 +3,7 @@ import type { z } from "zod";
 import { InputError } from "../../shared/util/errors.js";
 import { parseJson } from "../../shared/node/json-text.js";
 import { readText } from "../../shared/node/text-file.js";
+import { refuseNewer } from "../../shared/node/versions.js";
 import { writeFile } from "./folder.js";
 
 const FILE_VERSION = 1;
@@ -21,15 +22,13 @@ export class JsonFormat<Schema extends z.ZodType<object>> {
   }
 
   read(file: string): z.output<Schema> {
-    const refuse = (problem: string, remedy = this.remedy): InputError =>
-      new InputError(`${file} ${problem}. ${remedy}`);
+    const refuse = (problem: string): InputError => new InputError(`${file} ${problem}. ${this.remedy}`);
     if (!existsSync(file)) throw refuse("is missing");
     const parsed = parseJson(file, readText(file), this.remedy);
     const { hushmeter: kind, version, ...fields } = { ...(parsed as Record<string, unknown>) };
     if (kind !== this.kind) throw refuse(`is not a file of the kind "${this.kind}"`);
-    if (version !== FILE_VERSION) {
-      throw refuse(`has version ${JSON.stringify(version)}, not ${FILE_VERSION}`, "Run the release that wrote it.");
-    }
+    refuseNewer(file, version, FILE_VERSION);
+    if (version !== FILE_VERSION) throw refuse(`is damaged at version (expected ${FILE_VERSION})`);
     const result = this.schema.safeParse(fields);
     if (result.success) return result.data;
     const { path, message } = result.error.issues[0]!;

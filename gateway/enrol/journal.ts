@@ -8,6 +8,7 @@ import { InputError } from "../../shared/util/errors.js";
 import { AUTHORITY, numberOf } from "../../shared/market/address.js";
 import type { Member } from "../../shared/market/member.js";
 import { StateFolder } from "../../shared/node/state-folder.js";
+import { refuseNewer } from "../../shared/node/versions.js";
 import { deviceOf } from "../broker/access.js";
 import { reloadBroker, writeLogins } from "../config/broker-files.js";
 import { brokerCa } from "../config/connect.js";
@@ -92,13 +93,11 @@ export class Registry {
 
   private keysIn(stored: Uint8Array): NewKey[] {
     const parsed = JSON.parse(Buffer.from(stored).toString()) as { version?: unknown };
+    const what = `The unfinished enrolment in ${this.journal.path}`;
+    refuseNewer(what, parsed.version, JOURNAL_VERSION);
     const keys = journalSchema.safeParse(parsed).data?.keys;
-    if (keys) return keys;
-    const problem =
-      parsed.version === JOURNAL_VERSION
-        ? `is damaged. ${REMEDY}`
-        : `has version ${JSON.stringify(parsed.version)}, not ${JOURNAL_VERSION}. Run the release that wrote it.`;
-    throw new InputError(`The unfinished enrolment in ${this.journal.path} ${problem}`);
+    if (!keys) throw new InputError(`${what} is damaged. ${REMEDY}`);
+    return keys;
   }
 
   private handOut({ household, name }: Member, keys: NewKey[]): void {

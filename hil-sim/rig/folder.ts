@@ -8,6 +8,7 @@ import { secureRandom } from "../../shared/crypto/symmetric.js";
 import { InputError } from "../../shared/util/errors.js";
 import { keySchema, writeMeterBundle, type MeterBundle } from "../../shared/market/bundles.js";
 import { StateFolder } from "../../shared/node/state-folder.js";
+import { refuseNewer } from "../../shared/node/versions.js";
 
 const VERSION = 1;
 const FILE = "rig";
@@ -86,9 +87,9 @@ function fresh(terms: Terms, openSlot: number): Saved {
 
 function parse(path: string, stored: Uint8Array, terms: Terms): Saved {
   const json = JSON.parse(Buffer.from(stored).toString()) as z.input<typeof savedSchema>;
-  if (json.version !== VERSION)
-    throw new InputError(`${path} has version ${json.version}, not ${VERSION}. Run the release that wrote it.`);
-  const saved = savedSchema.decode(json);
+  refuseNewer(path, json.version, VERSION);
+  const saved = savedSchema.safeDecode(json).data;
+  if (!saved) throw new InputError(`${path} is damaged. ${REMEDY}`);
   const changed = (Object.keys(terms) as (keyof Terms)[]).find((key) => saved.terms[key] !== terms[key]);
   if (changed) {
     throw new InputError(

@@ -4,6 +4,7 @@ import { equalBytes } from "../util/bytes.js";
 import { digest } from "../crypto/symmetric.js";
 import { InputError } from "../util/errors.js";
 import type { StateFiles } from "../util/state-files.js";
+import { refuseNewer } from "./versions.js";
 
 const MAGIC = Buffer.from("hushmeter state\n");
 const FORMAT_VERSION = 1;
@@ -76,10 +77,15 @@ export class StateFolder implements StateFiles {
     if (stored.length < HEAD_BYTES || !MAGIC.equals(stored.subarray(0, MAGIC.length)))
       throw this.problem(file, "is damaged");
     const version = stored[MAGIC.length];
-    if (version !== FORMAT_VERSION)
-      throw this.problem(file, `has version ${version}: run the release that wrote it. Otherwise it is damaged`);
+    // No checksum covers that byte.
+    refuseNewer(
+      join(this.path, file),
+      version,
+      FORMAT_VERSION,
+      `If there is no later release, it is damaged. ${this.remedy}`,
+    );
     const bytes = stored.subarray(HEAD_BYTES);
-    if (!equalBytes(digest(file, bytes), stored.subarray(MAGIC.length + 1, HEAD_BYTES)))
+    if (version !== FORMAT_VERSION || !equalBytes(digest(file, bytes), stored.subarray(MAGIC.length + 1, HEAD_BYTES)))
       throw this.problem(file, "is damaged");
     return bytes;
   }

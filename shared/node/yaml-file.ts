@@ -2,6 +2,7 @@ import { isMap, isNode, isPair, isScalar, isSeq, LineCounter, parseDocument, vis
 import type { z } from "zod";
 import { InputError } from "../util/errors.js";
 import { suggestion } from "../util/nearest.js";
+import { refuseNewer } from "./versions.js";
 
 const MAX_LENGTH = 2 ** 20;
 const MAX_PROBLEMS = 50;
@@ -39,12 +40,7 @@ export function parseYaml<Schema extends z.ZodType>(
   const [slip] = document.errors;
   if (slip) throw refuse([place(slip.pos[0]) + (SYNTAX_ADVICE[slip.code] ?? slip.message)]);
   if (!isMap(document.contents)) throw refuse(["it holds no lines of the form `key: value`"]);
-  const version = document.get("version");
-  if (typeof version === "number" && version > format.version) {
-    throw new InputError(
-      `${file} has version ${version}, and this release reads ${format.version}. Upgrade Hushmeter.`,
-    );
-  }
+  refuseNewer(file, document.get("version"), format.version);
 
   const result = format.schema.safeParse(valuesOf(file, document, format.nameKeys ?? []), { error: explain });
   if (result.success) return result.data;

@@ -3,6 +3,7 @@ import type { z } from "zod";
 import { InputError } from "../../../shared/util/errors.js";
 import { decodeCbor } from "../../../shared/encoding/cbor.js";
 import { unpack } from "../../../shared/encoding/wire.js";
+import { refuseNewer } from "../../../shared/node/versions.js";
 import type { StateFiles } from "../../../shared/util/state-files.js";
 
 export const SAVED_VERSION = 1;
@@ -18,8 +19,7 @@ export function readSaved<Schema extends z.ZodType>(
   const stored = files.read(name);
   const value = stored && unpack(schema, stored);
   if (!stored || value !== undefined) return value as z.output<Schema> | undefined;
-  const version = (decodeCbor(stored) as { version?: unknown } | undefined)?.version;
-  const isNewer = typeof version === "number" && version > SAVED_VERSION;
-  const problem = isNewer ? "is from a newer release. Upgrade Hushmeter." : `is damaged. ${STATE_REMEDY}`;
-  throw new InputError(`The home's state file "${name}" ${problem}`);
+  const what = `The home's state file "${name}"`;
+  refuseNewer(what, (decodeCbor(stored) as { version?: unknown } | undefined)?.version, SAVED_VERSION);
+  throw new InputError(`${what} is damaged. ${STATE_REMEDY}`);
 }

@@ -7,6 +7,7 @@ import { InputError } from "../../../shared/util/errors.js";
 import { slotTime } from "../../../shared/market/calendar.js";
 import type { MarketInfo } from "../../../shared/market/info.js";
 import { readText } from "../../../shared/node/text-file.js";
+import { refuseNewer } from "../../../shared/node/versions.js";
 import { formatRate, ratesSchema } from "../rates.js";
 
 const FEED_VERSION = 1;
@@ -49,10 +50,7 @@ export function listToJson(market: MarketInfo, { issuedMs, bySlot }: PriceList):
 
 export function listFromJson(market: MarketInfo, json: string): PriceList {
   const payload = JSON.parse(json) as { version?: unknown } | null;
-  if (typeof payload?.version === "number" && payload.version > FEED_VERSION)
-    throw new InputError(
-      `it has version ${payload.version}, and this release reads ${FEED_VERSION}. Upgrade Hushmeter.`,
-    );
+  refuseNewer("it", payload?.version, FEED_VERSION);
   const result = payloadSchema.safeParse(payload);
   if (!result.success)
     throw new InputError(`${result.error.issues[0]!.path.join(".")}: ${result.error.issues[0]!.message}`);

@@ -116,7 +116,7 @@ test("replacing, revoking and moving keep roster, bundles and logins in step, an
 });
 
 test.each([
-  [{ version: 2, keys: [] }, /pending has version 2, not 1. Run the release/],
+  [{ version: 2, keys: [] }, /pending has version 2.*Upgrade Hushmeter/],
   [{ version: 1, keys: [{}] }, /pending is damaged. Delete that folder/],
 ])("the unfinished enrolment %j is refused, and kept", async (content, message) => {
   const dir = await newMarket();

@@ -95,7 +95,7 @@ describe("the folder", () => {
     const files = new StateFolder(join(path, "tester"), "");
     files.write("rig", Buffer.from('{"version": 2}'));
     files.close();
-    expect(open).toThrow(/has version 2, not 1/);
+    expect(open).toThrow(/has version 2.*Upgrade Hushmeter/);
     rmSync(join(path, "tester"), { recursive: true });
     expect(open).toThrow(/keys are not beside it/);
   });

@@ -114,5 +114,5 @@ test("the book keeps bids for the same source only, and refuses a newer version"
   expect([...new BidBook(files, "home-1", "a.csv").bids]).toEqual([[FIRST, -7]]);
   expect(new BidBook(files, "home-1", null).bids.size).toBe(0);
   files.write("home-bids", encodeCbor({ version: 2 }));
-  expect(() => new BidBook(files, "home-1", null)).toThrow("newer release");
+  expect(() => new BidBook(files, "home-1", null)).toThrow("Upgrade Hushmeter");
 });
