@@ -3,11 +3,12 @@ import { formatKnownMoney, formatMoney, roundMoney } from "../../shared/billing/
 import { supplierAddress } from "../../shared/market/address.js";
 import { textTable } from "../../shared/util/text.js";
 import { writeCsv } from "../../shared/tables/write.js";
+import { chooseSupplier } from "../config/flags.js";
 import { FAILED_CHECKS } from "../roles/supplier/deviation-checks.js";
 import type { BilledPeriod } from "../control/bill-records.js";
 import { ask } from "../control/control.js";
 import { openSite, rolesWithStores, type Site } from "../config/site.js";
-import { chooseSupplier, periodFilter, spanOf, type ListFlags } from "./selection.js";
+import { periodFilter, timesOf, type ListFlags } from "./listing.js";
 
 type Bill = BilledPeriod["bills"][number];
 
@@ -38,7 +39,7 @@ function statusOf({ amount, accepted, check, unopened, writtenOff }: Bill): stri
 
 function asJson(site: Site, supplier: string, billed: BilledPeriod[]): string {
   const periods = billed.map((period) => ({
-    ...spanOf(site, period.period),
+    ...timesOf(site, period.period),
     balance: formatKnownMoney(period.balance),
     fees: formatKnownMoney(period.fees),
     capital: formatKnownMoney(period.capital),
@@ -63,7 +64,7 @@ function asCsv(site: Site, supplier: string, billed: BilledPeriod[]): string {
   const number = (value: string | number): { number: string } => ({ number: String(value) });
   const rows = billed.flatMap((period) =>
     period.bills.map((bill) => [
-      ...Object.values(spanOf(site, period.period)),
+      ...Object.values(timesOf(site, period.period)),
       supplier,
       bill.name,
       number(bill.household),
@@ -84,7 +85,7 @@ function asCsv(site: Site, supplier: string, billed: BilledPeriod[]): string {
 function asText(site: Site, supplier: string, billed: BilledPeriod[]): string {
   if (billed.length === 0) return `${supplier} has no such bills yet. They come once a billing period has closed.\n`;
   const sections = billed.map((period) => {
-    const { start, end } = spanOf(site, period.period);
+    const { start, end } = timesOf(site, period.period);
     const rows = period.bills.map((bill) => {
       const status = statusOf(bill);
       const marked =

@@ -5,7 +5,7 @@ import { addTableFlags } from "../../shared/tables/flags.js";
 import { addInvoicesCommand } from "./invoices-command.js";
 import { addMonitorCommand } from "./monitor-command.js";
 import type { BackupFlags } from "./backup.js";
-import type { ListFlags } from "./selection.js";
+import type { ListFlags } from "./listing.js";
 import type { EnrolFlags } from "../enrol/enrol.js";
 import type { InitFlags } from "./init.js";
 import type { SignFlags } from "./sign-prices.js";
@@ -91,7 +91,7 @@ export function addGatewayCommands(program: Command): void {
     .option("--role <name>", "only this role; repeat for more", severalRoles)
     .option("--lift-hold", "let a restored authority release the keys that it holds back")
     .action(async (source: string | undefined, flags: BackupFlags) =>
-      (await import("./backup.js")).restore(source, flags),
+      (await import("./restore.js")).restore(source, flags),
     );
 
   const signPrices = command("sign-prices", "print a price file as a signed feed")

@@ -18,10 +18,11 @@ import { Folder, writeFile } from "../config/folder.js";
 import { makeKeys, readPublicPart } from "../config/keys.js";
 import { reviewPrices } from "../config/prices/review.js";
 import { loginsText, readLogins } from "../broker/logins.js";
+import { refuseFlag } from "../config/flags.js";
 import { parseSettings, readSettings } from "../config/settings-file.js";
 import { CERT_FILE, KEY_FILE, settingsText, type Choices } from "../config/settings-template.js";
 import type { Settings } from "../config/settings.js";
-import { fingerprint, hasBegun, marketFormat, openSite, refuseFlag, type Site } from "../config/site.js";
+import { fingerprint, hasBegun, marketFormat, openSite, type Site } from "../config/site.js";
 
 export interface InitFlags extends Choices {
   dir: string;
@@ -38,7 +39,7 @@ const SPLIT_ADVICE = `With bids, choose \`split: proportional\` too, or small ho
 /** Safe to run again: it replaces no key, and no term of a market that has begun. */
 export async function init({ dir, role, ...choices }: InitFlags): Promise<void> {
   const folder = new Folder(dir);
-  if (role) return makeOwnKeys(folder, role);
+  if (role) return makeRoleKeys(folder, role);
 
   const isNew = !existsSync(folder.settingsFile);
   if (isNew) await writeSettings(folder, choices);
@@ -65,7 +66,7 @@ export async function init({ dir, role, ...choices }: InitFlags): Promise<void> 
   brokerWarnings(settings.broker).forEach(warn);
 }
 
-function makeOwnKeys(folder: Folder, roles: string[]): void {
+function makeRoleKeys(folder: Folder, roles: string[]): void {
   for (const role of roles) {
     if ((isAddress(role) && !deviceOf(role)) || supplierOfWorker(role) || role === BRIDGE || role === MONITOR) continue;
     refuseFlag(

@@ -3,10 +3,11 @@ import type { SettlementVerdict } from "../../shared/frames/publications.js";
 import { GRID, supplierAddress } from "../../shared/market/address.js";
 import { writeCsv, type Cell } from "../../shared/tables/write.js";
 import { textTable } from "../../shared/util/text.js";
+import { chooseSupplier } from "../config/flags.js";
 import { openSite, rolesWithStores, type Site } from "../config/site.js";
 import { ask } from "../control/control.js";
 import type { SettledPeriod } from "../control/settlement-records.js";
-import { chooseSupplier, periodFilter, spanOf, type ListFlags } from "./selection.js";
+import { periodFilter, timesOf, type ListFlags } from "./listing.js";
 
 const VERDICTS: Record<SettlementVerdict, string> = {
   balanced: "Balanced: all money is accounted for.",
@@ -41,7 +42,7 @@ const roleOfParty = (party: number): string => (party === 0 ? GRID : supplierAdd
 
 function asJson(site: Site, settled: SettledPeriod[]): string {
   const periods = settled.map((period) => ({
-    ...spanOf(site, period),
+    ...timesOf(site, period),
     revision: period.revision,
     verdict: period.verdict,
     withheld: period.withheld,
@@ -70,7 +71,7 @@ function asJson(site: Site, settled: SettledPeriod[]): string {
 function asCsv(site: Site, settled: SettledPeriod[]): string {
   const rows = settled.flatMap((period) => {
     const row = (line: string, amount: bigint | null, party = "", to = "", audit = ""): Cell[] => [
-      ...Object.values(spanOf(site, period)),
+      ...Object.values(timesOf(site, period)),
       { number: String(period.revision) },
       period.verdict,
       String(period.withheld),
@@ -96,7 +97,7 @@ function asText(site: Site, settled: SettledPeriod[]): string {
 }
 
 function periodText(site: Site, period: SettledPeriod): string {
-  const { start, end } = spanOf(site, period);
+  const { start, end } = timesOf(site, period);
   const money = (amount: bigint | null): string => (amount === null ? "" : roundMoney(amount));
   const transfers = period.transfers.map(({ from, to, amount }) => [
     nameOf(site, from),

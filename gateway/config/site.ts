@@ -6,12 +6,10 @@ import type { Address } from "../../shared/market/address.js";
 import { marketInfoSchema } from "../../shared/market/bundles.js";
 import { gatewayAddresses } from "../../shared/market/parties.js";
 import type { MarketInfo } from "../../shared/market/info.js";
-import { suggestion } from "../../shared/util/nearest.js";
-import { quote } from "../../shared/util/text.js";
 import { Folder } from "./folder.js";
 import { JsonFormat } from "./json-format.js";
 import { readSettings } from "./settings-file.js";
-import { cleanName, type Settings } from "./settings.js";
+import type { Settings } from "./settings.js";
 import { changedTerms } from "./terms.js";
 
 /** One operator's folder of a founded market. */
@@ -50,25 +48,3 @@ export const fingerprint = (market: MarketInfo): string =>
     /.{4}(?!$)/g,
     "$&-",
   );
-
-/** By its name, or by its address. */
-export function supplierNumber(market: MarketInfo, name: string, refuse: (problem: string) => never): number {
-  const byAddress = market.suppliers.findIndex((_, index) => name === `supplier-${index + 1}`);
-  return (
-    market.suppliers.indexOf(cleanName(name)) + 1 ||
-    byAddress + 1 ||
-    refuse(`is not one of the market's suppliers. ${suggestion(name, market.suppliers)}`)
-  );
-}
-
-export const refuseFlag =
-  (flag: string, value: string) =>
-  (problem: string): never => {
-    throw new InputError(`${flag} ${quote(value)} ${problem}`);
-  };
-
-export function checkRoles(names: string[], known: string[]): string[] {
-  for (const name of names)
-    if (!known.includes(name)) refuseFlag("--role", name)(`is not possible here. ${suggestion(name, known)}`);
-  return [...new Set(names)];
-}

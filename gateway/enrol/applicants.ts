@@ -6,8 +6,9 @@ import { warn } from "../../shared/node/print.js";
 import { readNames, type Refuse } from "../../shared/tables/column.js";
 import { quote } from "../../shared/util/text.js";
 import { readTable } from "../../shared/tables/table.js";
+import { refuseFlag, supplierNumber } from "../config/flags.js";
 import { cleanName, nameSchema } from "../config/settings.js";
-import { refuseFlag, supplierNumber, type Site } from "../config/site.js";
+import type { Site } from "../config/site.js";
 
 export interface Application {
   name: string;

@@ -7,15 +7,15 @@ import { suggestion } from "../../shared/util/nearest.js";
 import { printResult, warn } from "../../shared/node/print.js";
 import { lookalikeWarnings } from "../../shared/tables/column.js";
 import { quote, textTable } from "../../shared/util/text.js";
+import { refuseFlag, slotFrom, supplierNumber } from "../config/flags.js";
 import { ask } from "../control/control.js";
 import { DEVICES, type Device } from "../control/operations.js";
 import { cleanName } from "../config/settings.js";
-import { openSite, refuseFlag, supplierNumber, type Site } from "../config/site.js";
+import { openSite, type Site } from "../config/site.js";
 import { newcomers, oneApplication, readApplications, type Application } from "./applicants.js";
 import { newSecretHalf, publicHalfOf, requestFormat } from "./credentials.js";
 import { currentKey, Registry, type NewKey } from "./journal.js";
 import { completeBundles, makeOwnKeys } from "./own-keys.js";
-import { slotFrom } from "./times.js";
 
 export interface EnrolFlags {
   dir: string;

@@ -1,11 +1,8 @@
 import * as fs from "node:fs";
 import { writeFile, type Folder } from "../config/folder.js";
+import { replaceStore } from "../control/restore-store.js";
 import { InvoiceFolder } from "./folder.js";
 import { InvoiceRecord } from "./record.js";
-
-const remove = (file: string, suffixes: string[]): void => {
-  for (const suffix of suffixes) fs.rmSync(file + suffix, { force: true });
-};
 
 /** The last number of a record that is sound and not held, or else 0. */
 function trustedEnd(file: string): number {
@@ -32,25 +29,16 @@ export function restoreInvoices(backup: Folder, folder: Folder, supplier: string
     for (const file of ["settingsFile", "membersFile"] as const)
       if (fs.existsSync(from[file]) && !fs.existsSync(to[file])) writeFile(to[file], fs.readFileSync(from[file]));
 
-    const [staged, ready] = [`${to.recordFile}.restoring`, `${to.recordFile}.ready`];
-    const companions = ["", "-wal", "-shm"];
-    for (const file of [staged, ready]) remove(file, companions);
-    if (fs.existsSync(from.recordFile)) writeFile(staged, fs.readFileSync(from.recordFile));
-    // Held before it is put in place, so that no crash can leave it free.
-    const record = new InvoiceRecord(staged);
-    try {
-      if (trustedEnd(to.recordFile) >= Math.max(1, record.lastSerial())) return false;
-      record.hold();
-      record.store.backup(ready);
-    } finally {
-      record.close();
-      remove(staged, companions);
-    }
-    const aside = `${to.recordFile}.replaced-${Date.now()}`;
-    for (const suffix of companions)
-      if (fs.existsSync(to.recordFile + suffix)) fs.renameSync(to.recordFile + suffix, aside + suffix);
-    fs.renameSync(ready, to.recordFile);
-    return true;
+    return replaceStore(to.recordFile, from.recordFile, (copy, ready) => {
+      const record = new InvoiceRecord(copy);
+      try {
+        if (trustedEnd(to.recordFile) >= Math.max(1, record.lastSerial())) return;
+        record.hold();
+        record.store.backup(ready);
+      } finally {
+        record.close();
+      }
+    }).isReplaced;
   } finally {
     lock.close();
   }

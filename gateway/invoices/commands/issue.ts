@@ -4,7 +4,7 @@ import { printResult, say, warn } from "../../../shared/node/print.js";
 import { sum } from "../../../shared/util/collections.js";
 import { InputError } from "../../../shared/util/errors.js";
 import { plural, textTable } from "../../../shared/util/text.js";
-import { refuseFlag } from "../../config/site.js";
+import { refuseFlag } from "../../config/flags.js";
 import { creditNote, repeatedBy } from "../credit-notes.js";
 import { formatCents, payable, unsignedCents, type Draft, type Issued, type Line } from "../document.js";
 import { addDays, printable } from "../fields.js";

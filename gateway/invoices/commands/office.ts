@@ -1,12 +1,12 @@
 // What every invoice command works with: one supplier's market, files and record.
 import { DateTime } from "luxon";
 import { parseDecimal } from "../../../shared/billing/money.js";
-import { numberOf, roleOf, supplierAddress, type Address } from "../../../shared/market/address.js";
+import { numberOf, supplierAddress, type Address } from "../../../shared/market/address.js";
 import { Calendar, type Period } from "../../../shared/market/calendar.js";
 import { wasCustomer, type Member } from "../../../shared/market/member.js";
 import { InputError } from "../../../shared/util/errors.js";
-import { quote } from "../../../shared/util/text.js";
-import { openSite, refuseFlag, rolesWithStores, supplierNumber, type Site } from "../../config/site.js";
+import { chooseSupplier, periodAt, refuseFlag } from "../../config/flags.js";
+import { openSite, rolesWithStores, type Site } from "../../config/site.js";
 import type { BilledPeriod } from "../../control/bill-records.js";
 import { ask } from "../../control/control.js";
 import { isDay } from "../fields.js";
@@ -16,19 +16,6 @@ import type { InvoiceRecord } from "../record.js";
 export interface OfficeFlags {
   dir: string;
   supplier?: string;
-}
-
-function ownSupplier({ folder, market }: Site, name: string | undefined): Address {
-  const own = folder.parties("secrets").filter((party) => roleOf(party) === "supplier" && party in market.keys);
-  if (own.length === 0)
-    throw new InputError(`No supplier runs from ${folder.path}. Invoices are made on the supplier's host.`);
-  const chosen =
-    name === undefined
-      ? own
-      : own.filter((party) => party === supplierAddress(supplierNumber(market, name, refuseFlag("--supplier", name))));
-  if (chosen.length === 1) return chosen[0]!;
-  const names = own.map((party) => quote(market.suppliers[numberOf(party) - 1]!));
-  throw new InputError(`Give --supplier with one of ${names.join(", ")}.`);
 }
 
 export class Office {
@@ -67,13 +54,7 @@ export class Office {
 
   /** The period that holds this month, day or time. */
   period(text: string): Period {
-    const time = DateTime.fromISO(text, { zone: this.zone });
-    if (!time.isValid || !/^\d{4}-/.test(text))
-      refuseFlag("--period", text)("is no month or day. Give one such as 2027-01.");
-    const end = time.endOf(text.length === 7 ? "month" : "day");
-    if (end.toMillis() < this.calendar.startMs(this.site.market.firstSlot))
-      refuseFlag("--period", text)("is before the market began.");
-    return this.calendar.periodOf(Math.ceil(time.toMillis() / this.calendar.slotMs));
+    return periodAt(this.site, text) ?? refuseFlag("--period", text)("is before the market began.");
   }
 
   /** As short as `--period` can take it. */
@@ -91,7 +72,7 @@ export class Office {
 /** One command at a time. */
 export async function inOffice(flags: OfficeFlags, work: (office: Office) => void | Promise<void>): Promise<void> {
   const site = openSite(flags.dir);
-  const supplier = ownSupplier(site, flags.supplier);
+  const supplier = supplierAddress(chooseSupplier(site, flags.supplier));
   const files = new InvoiceFolder(site.folder, supplier);
   const lock = files.lock();
   let record: InvoiceRecord | undefined;

@@ -6,7 +6,7 @@ import { slotsWith } from "../../../shared/market/member.js";
 import { InputError } from "../../../shared/util/errors.js";
 import { suggestion } from "../../../shared/util/nearest.js";
 import { plural } from "../../../shared/util/text.js";
-import { refuseFlag } from "../../config/site.js";
+import { refuseFlag } from "../../config/flags.js";
 import type { BilledPeriod } from "../../control/bill-records.js";
 import { FAILED_CHECKS } from "../../roles/supplier/deviation-checks.js";
 import type { Draft } from "../document.js";
