@@ -2,7 +2,7 @@ import { showLines } from "../../shared/billing/lines.js";
 import { formatKnownMoney, formatMoney, roundMoney } from "../../shared/billing/money.js";
 import { supplierAddress } from "../../shared/market/address.js";
 import { textTable } from "../../shared/util/text.js";
-import { writeCsv } from "../../shared/tables/write.js";
+import { numberCell, writeSheet } from "../../shared/tables/write.js";
 import { chooseSupplier } from "../config/flags.js";
 import { FAILED_CHECKS } from "../roles/supplier/deviation-checks.js";
 import type { BilledPeriod } from "../control/bill-records.js";
@@ -61,25 +61,23 @@ function asJson(site: Site, supplier: string, billed: BilledPeriod[]): string {
 }
 
 function asCsv(site: Site, supplier: string, billed: BilledPeriod[]): string {
-  const number = (value: string | number): { number: string } => ({ number: String(value) });
   const rows = billed.flatMap((period) =>
     period.bills.map((bill) => [
       ...Object.values(timesOf(site, period.period)),
       supplier,
       bill.name,
-      number(bill.household),
-      bill.amount === null ? "" : number(formatMoney(bill.amount)),
+      numberCell(bill.household),
+      numberCell(formatKnownMoney(bill.amount)),
       statusOf(bill),
       String(bill.accepted ?? ""),
       bill.check,
-      number(bill.slots),
-      number(bill.estimatedSlots),
+      numberCell(bill.slots),
+      numberCell(bill.estimatedSlots),
       period.audit,
     ]),
   );
   const header = "start end supplier household number amount status accepted check slots estimated_slots audit";
-  // Without the byte-order mark, Excel garbles every name that is not ASCII.
-  return `\ufeff${writeCsv(header.split(" "), rows)}`;
+  return writeSheet(header.split(" "), rows);
 }
 
 function asText(site: Site, supplier: string, billed: BilledPeriod[]): string {

@@ -1,7 +1,7 @@
 import { formatKnownMoney, formatMoney, roundMoney } from "../../shared/billing/money.js";
 import type { SettlementVerdict } from "../../shared/frames/publications.js";
 import { GRID, supplierAddress } from "../../shared/market/address.js";
-import { writeCsv, type Cell } from "../../shared/tables/write.js";
+import { numberCell, writeSheet, type Cell } from "../../shared/tables/write.js";
 import { textTable } from "../../shared/util/text.js";
 import { chooseSupplier } from "../config/flags.js";
 import { openSite, rolesWithStores, type Site } from "../config/site.js";
@@ -72,13 +72,13 @@ function asCsv(site: Site, settled: SettledPeriod[]): string {
   const rows = settled.flatMap((period) => {
     const row = (line: string, amount: bigint | null, party = "", to = "", audit = ""): Cell[] => [
       ...Object.values(timesOf(site, period)),
-      { number: String(period.revision) },
+      numberCell(period.revision),
       period.verdict,
       String(period.withheld),
       line,
       party,
       to,
-      amount === null ? "" : { number: formatMoney(amount) },
+      numberCell(formatKnownMoney(amount)),
       audit,
     ];
     return [
@@ -87,7 +87,7 @@ function asCsv(site: Site, settled: SettledPeriod[]): string {
       ...(["unmatched", "unallocated", "unexplained"] as const).map((line) => row(line, period[line])),
     ];
   });
-  return `\ufeff${writeCsv("start end revision verdict withheld line party to amount audit".split(" "), rows)}`;
+  return writeSheet("start end revision verdict withheld line party to amount audit".split(" "), rows);
 }
 
 function asText(site: Site, settled: SettledPeriod[]): string {

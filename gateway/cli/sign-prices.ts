@@ -15,7 +15,8 @@ export interface SignFlags extends TableFlags {
 /** A publisher needs only market.json, which is public. */
 export async function signPrices(file: string, flags: SignFlags): Promise<void> {
   const market = marketFormat.read(new Folder(flags.dir).marketFile);
-  const bySlot = readSlotPrices(file, market.settings.slotMinutes, tableOptions(flags));
+  const { bySlot, warnings } = readSlotPrices(file, market.settings.slotMinutes, tableOptions(flags));
+  warnings.forEach(warn);
   const unusual = [...bySlot].filter(([, prices]) => whyUnusual(prices));
   for (const [slot, prices] of unusual.slice(0, 1)) {
     const first = `at ${slotTime(slot, market.settings.slotMinutes)}, ${whyUnusual(prices)}`;

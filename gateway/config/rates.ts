@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { formatDecimal, MAX_PRICE, parseDecimal, PRICE_DECIMALS } from "../../shared/billing/money.js";
+import { arePrices, parseDecimal, PRICE_DECIMALS } from "../../shared/billing/money.js";
 
 const RATE_ADVICE = `expected a price per kWh such as 0.25, with a point and at most ${PRICE_DECIMALS} decimals`;
 
@@ -13,10 +13,9 @@ export const rateSchema = z
   .union([z.number(), z.string()], { error: ({ input }) => (input === undefined ? "missing" : RATE_ADVICE) })
   .transform((written, context) => {
     const rate = parseDecimal(String(written), PRICE_DECIMALS);
-    if (rate !== undefined && rate >= -MAX_PRICE && rate <= MAX_PRICE) return rate;
+    if (rate !== undefined && arePrices(rate)) return rate;
     context.addIssue(rate === undefined ? adviceFor(String(written)) : "beyond the limit of 1000000 per kWh");
     return z.NEVER;
   });
 
-export const formatRate = (rate: bigint): string => formatDecimal(rate, PRICE_DECIMALS);
 export const ratesSchema = z.strictObject({ trading: rateSchema, feedIn: rateSchema, retail: rateSchema });

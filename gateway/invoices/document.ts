@@ -7,7 +7,7 @@ export const LANGUAGES = ["en", "de", "fr", "nl"] as const;
 export type Language = (typeof LANGUAGES)[number];
 export const UNTAXED = ["exempt", "reverse-charge", "not-taxable"] as const;
 /** `import` and `export` are also the one line of a market with `opening: exact`. */
-export const LINE_KINDS = ["import", "standing", "export"] as const;
+const LINE_KINDS = ["import", "standing", "export"] as const;
 
 export const whole = z.codec(z.string(), z.bigint(), { decode: BigInt, encode: String });
 const optionalText = z.string().optional();
@@ -115,4 +115,4 @@ export const formatCents = (cents: bigint): string => formatDecimal(cents, 2);
 export const unsignedCents = (cents: bigint): string => formatCents(magnitude(cents));
 
 /** In percent: "21" or "5.5". */
-export const formatRate = (rate: number): string => formatDecimal(BigInt(rate), 2).replace(/\.?0+$/, "");
+export const formatVatRate = (rate: number): string => formatDecimal(BigInt(rate), 2).replace(/\.?0+$/, "");

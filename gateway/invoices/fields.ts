@@ -6,7 +6,7 @@ import { unprintable } from "./output/fonts.js";
 
 const COUNTRIES = getCountrySpecifications();
 
-export const tidy = (text: string): string =>
+export const cleanText = (text: string): string =>
   text
     .normalize("NFC")
     .replace(/\p{Cf}/gu, "")
@@ -17,7 +17,7 @@ export const tidy = (text: string): string =>
 export const printable = (most: number): z.ZodString =>
   z
     .string()
-    .overwrite(tidy)
+    .overwrite(cleanText)
     .min(1, "is empty; fill it in")
     .max(most, `is longer than ${most} characters; shorten it`)
     .superRefine((text, context) => {
@@ -28,7 +28,7 @@ export const printable = (most: number): z.ZodString =>
 const code = (isValid: (text: string) => boolean, problem: string): z.ZodType<string> =>
   z
     .string()
-    .overwrite((text) => tidy(text).replace(/[ -]/g, "").toUpperCase())
+    .overwrite((text) => cleanText(text).replace(/[ -]/g, "").toUpperCase())
     .refine(isValid, problem);
 
 /** ISO 7064 over the national part and the country, leaving out the three characters of the business code. */

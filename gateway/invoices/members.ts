@@ -3,12 +3,12 @@ import { existsSync } from "node:fs";
 import { z } from "zod";
 import type { ColumnSpec } from "../../shared/tables/header.js";
 import { readTable, type TableOptions } from "../../shared/tables/table.js";
-import { writeCsv } from "../../shared/tables/write.js";
+import { writeSheet } from "../../shared/tables/write.js";
 import { InputError } from "../../shared/util/errors.js";
 import { quote } from "../../shared/util/text.js";
 import { JsonFormat } from "../config/json-format.js";
 import { customerSchema, LANGUAGES } from "./document.js";
-import { addressFields, bic, email, iban, isDay, printable, tidy } from "./fields.js";
+import { addressFields, bic, email, iban, isDay, printable, cleanText } from "./fields.js";
 
 const MAX_PROBLEMS = 30;
 const MAX_MEMBERS = 100_000;
@@ -103,7 +103,7 @@ const keyOf = ({ household, householdNumber }: Pick<Details, "household" | "hous
 function numbersByName(households: Household[]): Map<string, string[]> {
   const numbers = new Map<string, string[]>();
   for (const { household, name } of households)
-    numbers.set(tidy(name), [...(numbers.get(tidy(name)) ?? []), String(household)]);
+    numbers.set(cleanText(name), [...(numbers.get(cleanText(name)) ?? []), String(household)]);
   return numbers;
 }
 
@@ -154,7 +154,7 @@ export function importMembers(
       const column = columns[field];
       if (!column) continue;
       // The apostrophe is the one that keeps a spreadsheet from running the cell.
-      const text = tidy(column.cells[index]!).replace(/^'(?=[=+\-@])/, "");
+      const text = cleanText(column.cells[index]!).replace(/^'(?=[=+\-@])/, "");
       const parsed = text
         ? FIELDS[field][1].safeParse(field === "mandateDate" ? isoDay(text, options.dateOrder) : text)
         : undefined;
@@ -189,14 +189,14 @@ export function importMembers(
 }
 
 export const membersCsv = (members: Details[]): string =>
-  `\ufeff${writeCsv(
+  writeSheet(
     FIELD_NAMES.map(headerOf),
     members.map((member) => FIELD_NAMES.map((field) => member[field] ?? "")),
-  )}`;
+  );
 
 /** A name that several households have had is not enough: the next tenant must not get the last one's details. */
 export function directory(members: Details[], households: Household[]): (household: Household) => Details | undefined {
   const pin = pinning(households);
   const byKey = new Map(members.map(pin).map((member) => [keyOf(member), member]));
-  return ({ household, name }) => byKey.get(keyOf({ household: tidy(name), householdNumber: String(household) }));
+  return ({ household, name }) => byKey.get(keyOf({ household: cleanText(name), householdNumber: String(household) }));
 }

@@ -1,6 +1,6 @@
 // What is still owed on invoices, and the SEPA runs that collect or pay it.
 import { isSEPACountry } from "ibantools";
-import { sum } from "../../shared/util/collections.js";
+import { groupBy, sum } from "../../shared/util/collections.js";
 import { InputError } from "../../shared/util/errors.js";
 import type { Customer } from "./document.js";
 import { addDays } from "./fields.js";
@@ -63,13 +63,10 @@ export function orderPayments(
   run: SepaRun,
 ): { batch?: Batch; skipped: { account: Account; amount: bigint; why: string }[] } {
   record.refuseIfHeld();
-  const byHousehold = new Map<number, Account[]>();
-  for (const account of record.accounts()) {
-    const amount = unordered(account);
-    // A member whose invoice asked for a transfer has not been told of any debit.
-    if (account.currency !== "EUR" || amount === 0n || (amount > 0n && !account.byDebit)) continue;
-    byHousehold.set(account.household, [...(byHousehold.get(account.household) ?? []), account]);
-  }
+  // A member whose invoice asked for a transfer has not been told of any debit.
+  const isDue = (account: Account): boolean =>
+    account.currency === "EUR" && (unordered(account) < 0n || (unordered(account) > 0n && account.byDebit));
+  const byHousehold = groupBy(record.accounts().filter(isDue), ({ household }) => household);
   const { settings, today, created } = run;
   const id = `SEPA-${today.replaceAll("-", "")}-${record.batchCount() + 1}`;
   const batch: Batch = {

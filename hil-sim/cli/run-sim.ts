@@ -113,7 +113,7 @@ async function writeFiles(
   for (const [index, period] of periods.entries()) {
     const folder = expectedPeriods > 1 ? join(out!, `period-${index + 1}`) : out!;
     prepareOutFolder(folder);
-    const names = [...writeResults(folder, period), writeSimulatedReport(folder, market, period)];
+    const names = [...writeResults(folder, period), ...writeSimulatedReport(folder, market, period)];
     say(`Wrote ${names.join(", ")} to ${folder}`);
     if (sample)
       say(

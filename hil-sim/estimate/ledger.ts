@@ -3,7 +3,7 @@
 import type { Quantities, Tariff } from "../../shared/billing/amounts.js";
 import { ruleOf } from "../../shared/billing/rules/select.js";
 
-export const ENTRIES = ["bill", "balance", "fees", "saving"] as const;
+const ENTRIES = ["bill", "balance", "fees", "saving"] as const;
 export type Entry = (typeof ENTRIES)[number];
 
 /** Two numbers within this add up exactly. */

@@ -1,13 +1,12 @@
 // What `hushmeter estimate` prints and writes.
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
 import type { RuleTerms } from "../../shared/billing/rule.js";
-import { writeCsv } from "../../shared/tables/write.js";
+import { numberCell, writeSheet } from "../../shared/tables/write.js";
 import { textTable } from "../../shared/util/text.js";
 import { ESTIMATE_NOTE, type Estimates, type RuleEstimate } from "./estimate.js";
 import { BY_HEADS_CAVEAT, isSameRule, nameRule } from "./rule-names.js";
 import { htmlReport, type ReportInput } from "./html/report.js";
 import { communityLines, shown } from "../report/community.js";
+import { jsonText, writeOutFiles } from "../report/export.js";
 
 const ROWS_SHOWN = 8;
 
@@ -68,14 +67,12 @@ export function writeEstimate(folder: string, input: ReportInput, json: object):
     result.bills.map((bill) => [
       bill.household,
       nameRule(terms).name,
-      ...[bill.amount, bill.saving, String(bill.missingSlots)].map((number) => ({ number })),
+      ...[bill.amount, bill.saving, bill.missingSlots].map(numberCell),
     ]),
   );
-  const files = {
+  return writeOutFiles(folder, {
     "report.html": htmlReport(input),
-    "estimate.csv": writeCsv(["household", "rule", "amount", "saving", "missing_slots"], rows),
-    "estimate.json": `${JSON.stringify(json, null, 2)}\n`,
-  };
-  for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content);
-  return Object.keys(files);
+    "estimate.csv": writeSheet(["household", "rule", "amount", "saving", "missing_slots"], rows),
+    "estimate.json": jsonText(json),
+  });
 }

@@ -1,6 +1,5 @@
 // Any file of readings or prices, as the plain CSV that says the same.
 import type { Prices } from "../../shared/billing/money.js";
-import { formatRateShort } from "../../shared/tables/downloads/markup.js";
 import {
   append,
   DIRECTIONS,
@@ -13,6 +12,8 @@ import { joinSpotPrices, readPriceFile } from "../../shared/tables/prices.js";
 import { Problems } from "../../shared/tables/problems.js";
 import { MAX_ROWS } from "../../shared/tables/table.js";
 import { MINUTE_MS } from "../../shared/tables/times.js";
+import { formatShortPrice } from "../../shared/tables/units/price-units.js";
+import { numberCell } from "../../shared/tables/write.js";
 import type { Cell } from "../../shared/tables/write.js";
 import { InputError } from "../../shared/util/errors.js";
 import { isoTime } from "../../shared/util/iso-time.js";
@@ -29,8 +30,7 @@ export interface Converted {
 
 type ConvertOptions = Omit<ReadingsOptions, "limitWh" | "matching">;
 
-const number = (value: number): Cell => ({ number: String(value) });
-const rate = (value: bigint): Cell => ({ number: formatRateShort(value) });
+const rate = (value: bigint): Cell => numberCell(formatShortPrice(value));
 
 export function convert(paths: string[], options: ConvertOptions): Converted {
   const notes: string[] = [];
@@ -74,7 +74,7 @@ export function convert(paths: string[], options: ConvertOptions): Converted {
         ({ startMs, values }) => new Map(startMs.map((ms, at) => [ms, values[at]!])),
       );
       for (const ms of Float64Array.from(new Set([...imports!.keys(), ...exports!.keys()])).sort())
-        yield [name, isoTime(ms), number(imports!.get(ms) ?? 0), number(exports!.get(ms) ?? 0)];
+        yield [name, isoTime(ms), numberCell(imports!.get(ms) ?? 0), numberCell(exports!.get(ms) ?? 0)];
     }
   }
   return { header: ["household", "time", "import_wh", "export_wh"], rows: rows(), notes };

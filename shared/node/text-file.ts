@@ -37,11 +37,11 @@ const FILE_PROBLEMS: Record<string, string> = {
 
 /** The file's text, with "\n" for every line end. `encoding` is only for a file that is neither UTF-8 nor UTF-16. */
 export function readText(file: string, advice = PLAIN_TEXT, encoding?: string): string {
-  return textOf(file, readBytes(file, advice), advice, encoding);
+  return decodeText(file, readBytes(file, advice), advice, encoding);
 }
 
 /** It may overwrite `bytes`. */
-export function textOf(file: string, bytes: Buffer, advice: FileAdvice, encoding: string | undefined): string {
+export function decodeText(file: string, bytes: Buffer, advice: FileAdvice, encoding: string | undefined): string {
   const start = bytes.toString("hex", 0, 8);
   const other = OTHER_FORMATS.find(([signatureHex]) => start.startsWith(signatureHex));
   if (other) throw new InputError(`${file}: this is ${other[1]}, which cannot be read. ${advice.notText}`);

@@ -1,4 +1,4 @@
-import { formatDecimal, MAX_PRICE, parseDecimal, PRICE_DECIMALS } from "../billing/money.js";
+import { arePrices, formatDecimal, MAX_PRICE, parseDecimal, PRICE_DECIMALS } from "../billing/money.js";
 import { type Column, type Refuse } from "./column.js";
 import { quote } from "../util/text.js";
 import type { TableOptions } from "./table.js";
@@ -179,7 +179,7 @@ export function readOptionalRates(
     const bare = text.replace(/\s?(?!¢)\p{Sc}\s?/u, "");
     const { value, exact } = parseNumber(bare, decimals, style, () => undefined, refuse);
     if (!exact) refuse(`has more than ${decimals} decimals, so bills could not be exact. Round it.`);
-    if (value > MAX_PRICE || value < -MAX_PRICE) {
+    if (!arePrices(value)) {
       refuse(
         `is beyond the limit of ${formatDecimal(MAX_PRICE / 10n ** BigInt(PRICE_DECIMALS), 0)} per kWh. Check it.`,
       );

@@ -3,7 +3,6 @@ import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
 import type { Prices } from "../../../shared/billing/money.js";
-import { FileChanges } from "../../../shared/node/file-changes.js";
 import {
   FORMULA_ADVICE,
   meanPrice,
@@ -16,8 +15,8 @@ import { readPriceFile, type SpotPrices } from "../../../shared/tables/prices.js
 import type { TableOptions } from "../../../shared/tables/table.js";
 import { InputError } from "../../../shared/util/errors.js";
 import { naturalOrder } from "../../../shared/util/text.js";
-import { inSettingsWords } from "./csv.js";
 import type { PriceReport, PriceSource } from "./source.js";
+import { WatchedFile } from "./watched-file.js";
 
 export const formulaSchema = z
   .union([z.number(), z.string()], {
@@ -51,34 +50,15 @@ export function readSpot(file: string, settings: DownloadSettings): SpotPrices {
   return read;
 }
 
-interface Watched {
-  changes: FileChanges;
-  spot?: Series;
-  problem?: string;
-}
-
 /** Of two files with a price for one slot, the one whose name comes later counts. */
 export function downloadPrices(settings: DownloadSettings, slotMinutes: number, report: PriceReport): PriceSource {
   const slotMs = slotMinutes * 60_000;
-  let files = new Map<string, Watched>();
-
-  function refresh(file: string, watched: Watched): boolean {
-    if (!watched.changes.poll()) return false;
-    try {
-      const { spot } = readSpot(file, settings);
-      // Cut off in the middle of a write, 0.25 reads as 0.2.
-      if (watched.changes.isUnchanged()) watched.spot = spot;
-      watched.problem = undefined;
-    } catch (error) {
-      if (!(error instanceof InputError)) throw error;
-      watched.problem = inSettingsWords(error.message, "download");
-    }
-    return true;
-  }
-
+  const watch = (file: string): WatchedFile<Series> =>
+    new WatchedFile(file, "download", () => readSpot(file, settings).spot);
+  let files = new Map<string, WatchedFile<Series>>();
   return {
     pricesAt(slot): Prices | undefined {
-      for (const { spot } of [...files.values()].toReversed()) {
+      for (const { content: spot } of [...files.values()].toReversed()) {
         const mean = spot && meanPrice(spot, slot * slotMs, (slot + 1) * slotMs);
         if (mean !== undefined) return pricesFrom(mean, settings);
       }
@@ -86,10 +66,8 @@ export function downloadPrices(settings: DownloadSettings, slotMinutes: number, 
     },
     tick() {
       const before = files;
-      files = new Map(
-        downloadsAt(settings.path).map((file) => [file, before.get(file) ?? { changes: new FileChanges(file) }]),
-      );
-      const refreshed = [...files].filter(([file, watched]) => refresh(file, watched));
+      files = new Map(downloadsAt(settings.path).map((file) => [file, before.get(file) ?? watch(file)]));
+      const refreshed = [...files.values()].filter((watched) => watched.refresh());
       if (refreshed.length > 0 || files.size !== before.size)
         report([...files.values()].find(({ problem }) => problem)?.problem);
     },

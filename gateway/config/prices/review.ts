@@ -1,14 +1,11 @@
-import { readPrices } from "../../../shared/tables/prices.js";
 import { InputError } from "../../../shared/util/errors.js";
 import type { Folder } from "../folder.js";
 import type { Settings } from "../settings.js";
-import { inSettingsWords, readSlotPrices } from "./csv.js";
+import { readSlotPrices, warningsIn } from "./csv.js";
 import { type DownloadSettings, downloadsAt, readSpot } from "./download.js";
 import { allFixedPrices } from "./fixed.js";
 import { questionAbout, whyUnusual } from "./unusual.js";
-
-const warningsIn = ({ notes }: { notes: string[] }): string[] =>
-  notes.filter((note) => note.includes("WARNING: ")).map((note) => note.replace("WARNING: ", ""));
+import { inSettingsWords } from "./watched-file.js";
 
 function reviewDownloads(settings: DownloadSettings): string[] {
   const files = downloadsAt(settings.path);
@@ -30,16 +27,13 @@ export function reviewPrices(folder: Folder, { prices, market }: Settings): stri
     const file = folder.at(prices.csv.file);
     const rules = { ...prices, ...market };
     try {
-      const rows = [...readSlotPrices(file, market.slotMinutes, prices.csv)];
-      const questions = rows.flatMap(([slot, row]) => questionAbout(slot, row, rules) ?? []);
+      const { bySlot, warnings } = readSlotPrices(file, market.slotMinutes, prices.csv);
+      const questions = [...bySlot].flatMap(([slot, row]) => questionAbout(slot, row, rules) ?? []);
       const more = questions.length > 1 ? ` The file has ${questions.length} such rows.` : "";
-      return [
-        ...questions.slice(0, 1).map((question) => `${file}: ${question}${more}`),
-        ...warningsIn(readPrices(file, prices.csv)),
-      ];
+      return [...questions.slice(0, 1).map((question) => `${file}: ${question}${more}`), ...warnings];
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
-      return [inSettingsWords(error.message)];
+      return [inSettingsWords(error.message, "csv")];
     }
   }
   if (!prices?.fixed || prices.unusual === "accept") return [];

@@ -8,7 +8,8 @@ import { slotTime } from "../../../shared/market/calendar.js";
 import type { MarketInfo } from "../../../shared/market/info.js";
 import { readText } from "../../../shared/node/text-file.js";
 import { refuseNewer } from "../../../shared/node/versions.js";
-import { formatRate, ratesSchema } from "../rates.js";
+import { formatPrice } from "../../../shared/tables/units/price-units.js";
+import { ratesSchema } from "../rates.js";
 
 const FEED_VERSION = 1;
 /** Two names for one algorithm, which is not the sender's to choose. */
@@ -41,9 +42,9 @@ export function readPublisherKey(file: string, half: "public" | "private"): KeyO
 export function listToJson(market: MarketInfo, { issuedMs, bySlot }: PriceList): string {
   const prices = [...bySlot].map(([slot, { trading, feedIn, retail }]) => ({
     time: slotTime(slot, market.settings.slotMinutes),
-    trading: formatRate(trading),
-    feedIn: formatRate(feedIn),
-    retail: formatRate(retail),
+    trading: formatPrice(trading),
+    feedIn: formatPrice(feedIn),
+    retail: formatPrice(retail),
   }));
   return JSON.stringify({ version: FEED_VERSION, market: market.id, issued: new Date(issuedMs), prices });
 }

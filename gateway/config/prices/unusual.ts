@@ -1,6 +1,6 @@
 // Published prices are final, and a trading price outside feed-in and retail is most often a slip, such as 20 for 0.20.
 import type { Prices } from "../../../shared/billing/money.js";
-import { formatRate } from "../rates.js";
+import { formatPrice } from "../../../shared/tables/units/price-units.js";
 import { localStart, type Timing } from "./fixed.js";
 import type { PriceReport, PriceSource } from "./source.js";
 
@@ -13,8 +13,8 @@ export interface Caution {
 
 export function whyUnusual({ trading, feedIn, retail }: Prices): string | undefined {
   if (feedIn <= trading && trading <= retail) return undefined;
-  const bound = trading > retail ? `above retail ${formatRate(retail)}` : `below feed-in ${formatRate(feedIn)}`;
-  return `trading ${formatRate(trading)} is ${bound}`;
+  const bound = trading > retail ? `above retail ${formatPrice(retail)}` : `below feed-in ${formatPrice(feedIn)}`;
+  return `trading ${formatPrice(trading)} is ${bound}`;
 }
 
 /** What to ask the operator about a slot's prices, unless they are usual or confirmed. */

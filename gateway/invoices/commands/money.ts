@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { DateTime } from "luxon";
 import { printResult, warn } from "../../../shared/node/print.js";
-import { writeCsv } from "../../../shared/tables/write.js";
+import { writeSheet } from "../../../shared/tables/write.js";
 import { sum } from "../../../shared/util/collections.js";
 import { InputError } from "../../../shared/util/errors.js";
 import { plural, quote, textTable } from "../../../shared/util/text.js";
@@ -143,7 +143,7 @@ export const list = (flags: ListFlags): Promise<void> =>
         const { name, email = "" } = office.record.document(accounts[index]!.serial).customer;
         return [...row.map((cell, column) => (column < textColumns ? cell : { number: cell })), name, email];
       });
-      return void process.stdout.write(`\ufeff${writeCsv([...header, "name", "email"], cells)}`);
+      return void process.stdout.write(writeSheet([...header, "name", "email"], cells));
     }
     if (rows.length === 0) return printResult(flags.overdue ? "No invoice is overdue." : "There are no such invoices.");
     printResult(

@@ -11,7 +11,7 @@ import type { BilledPeriod } from "../../control/bill-records.js";
 import { FAILED_CHECKS } from "../../roles/supplier/deviation-checks.js";
 import type { Draft } from "../document.js";
 import { daysOf, draftOf, missingDetails, type Billed } from "../drafts.js";
-import { tidy } from "../fields.js";
+import { cleanText } from "../fields.js";
 import { directory, loadMembers } from "../members.js";
 import type { Account } from "../record.js";
 import { readInvoiceSettings, type InvoiceSettings } from "../settings.js";
@@ -132,8 +132,8 @@ export async function review(office: Office, flags: RunFlags): Promise<Review> {
   const periodName = office.periodName(period);
   const run = { settings, period, periodName, date, onlyShared: site.market.settings.billed === "local" };
 
-  const names = closed.bills.map(({ name }) => tidy(name));
-  const included = new Set(flags.include?.map(tidy));
+  const names = closed.bills.map(({ name }) => cleanText(name));
+  const included = new Set(flags.include?.map(cleanText));
   for (const name of included)
     if (!names.includes(name))
       refuseFlag("--include", name)(`has no bill in ${periodName}. ${suggestion(name, names.slice(0, 500))}`);
@@ -171,7 +171,7 @@ export async function review(office: Office, flags: RunFlags): Promise<Review> {
       if (bill.accepted === false) result.notes.push({ name, text: `disputed, and invoiced as ${earlier.number}` });
       continue;
     }
-    const isIncluded = included.has(tidy(name));
+    const isIncluded = included.has(cleanText(name));
     if (earlier && !isIncluded) {
       result.notes.push({ name, text: `${earlier.number} is cancelled; --include issues a new invoice` });
       continue;

@@ -7,7 +7,7 @@ import { plural, quote } from "../../../shared/util/text.js";
 import { refuseFlag } from "../../config/flags.js";
 import { writeFile } from "../../config/folder.js";
 import { missingDetails } from "../drafts.js";
-import { tidy } from "../fields.js";
+import { cleanText } from "../fields.js";
 import { directory, importMembers, loadMembers, membersCsv, saveMembers, type Details } from "../members.js";
 import { serialIn } from "../record.js";
 import { readInvoiceSettings, settingsTemplate } from "../settings.js";
@@ -48,7 +48,7 @@ export const members = (file: string | undefined, flags: OfficeFlags & TableOpti
     );
     saveMembers(files.membersFile, members);
     for (const note of notes) say(note);
-    const names = new Set(customers.map(({ name }) => tidy(name)));
+    const names = new Set(customers.map(({ name }) => cleanText(name)));
     const warnings = read.flatMap((details) => {
       const problems = [
         ...(names.has(details.household) ? [] : [`not yet a customer of ${office.name}`]),

@@ -1,6 +1,6 @@
 import { sum } from "../../../shared/util/collections.js";
-import { writeCsv, type Cell } from "../../../shared/tables/write.js";
-import { formatCents, formatRate, taxOn, type Issued, type Section } from "../document.js";
+import { writeSheet, type Cell } from "../../../shared/tables/write.js";
+import { formatCents, formatVatRate, taxOn, type Issued, type Section } from "../document.js";
 
 const HEADER =
   "number type corrects date due first_day last_day household name vat_number side line quantity unit vat_rate net vat gross currency";
@@ -35,7 +35,7 @@ function rowsOf(document: Issued): Cell[][] {
       side,
       kind,
       ...(quantity === undefined ? ["", ""] : [{ number: String(quantity) }, kind === "standing" ? "day" : "kWh"]),
-      typeof vat === "number" ? { number: formatRate(vat) } : vat,
+      typeof vat === "number" ? { number: formatVatRate(vat) } : vat,
       ...[net, taxes[index]!, net + taxes[index]!].map((cents) => ({ number: formatCents(sign * cents) })),
       currency,
     ]);
@@ -44,5 +44,4 @@ function rowsOf(document: Issued): Cell[][] {
 }
 
 /** A row for each line. Amounts are positive when the member pays. */
-export const accountsCsv = (documents: Issued[]): string =>
-  `\ufeff${writeCsv(HEADER.split(" "), documents.flatMap(rowsOf))}`;
+export const accountsCsv = (documents: Issued[]): string => writeSheet(HEADER.split(" "), documents.flatMap(rowsOf));

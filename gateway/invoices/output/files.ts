@@ -1,7 +1,7 @@
 import { mkdirSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import anyAscii from "any-ascii";
-import { writeCsv } from "../../../shared/tables/write.js";
+import { writeSheet } from "../../../shared/tables/write.js";
 import { InputError } from "../../../shared/util/errors.js";
 import { formatCents, payable, type Draft, type Issued } from "../document.js";
 
@@ -12,7 +12,7 @@ export const fileName = (...parts: string[]): string =>
     .slice(0, 80)
     .replace(/^-|-$/g, "");
 
-export const pdfName = (document: Draft | Issued): string =>
+const pdfName = (document: Draft | Issued): string =>
   `${fileName("number" in document ? document.number : `draft-${document.household}`, document.householdName)}.pdf`;
 
 /** Whole or not at all, and for its owner only. It is not flushed: the record can give it again. */
@@ -60,5 +60,5 @@ export function mailingCsv(documents: Issued[]): string {
       pdfName(document),
     ];
   });
-  return `\ufeff${writeCsv("number date name email language payable currency due file".split(" "), rows)}`;
+  return writeSheet("number date name email language payable currency due file".split(" "), rows);
 }

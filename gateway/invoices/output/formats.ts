@@ -1,6 +1,7 @@
 // Numbers and dates as a document's reader writes them. Amounts go in as decimal text, never as floats.
-import { formatDecimal, PRICE_DECIMALS } from "../../../shared/billing/money.js";
-import { formatCents, formatRate, type Draft } from "../document.js";
+import { PRICE_DECIMALS } from "../../../shared/billing/money.js";
+import { formatPrice } from "../../../shared/tables/units/price-units.js";
+import { formatCents, formatVatRate, type Draft } from "../document.js";
 
 export interface Formats {
   money(cents: bigint): string;
@@ -38,9 +39,9 @@ function makeFormats(locale: string, currency: string): Formats {
   const countries = new Intl.DisplayNames(locale, { type: "region" });
   return {
     money: (cents) => money(formatCents(cents)),
-    price: (millionths) => price(formatDecimal(millionths, PRICE_DECIMALS)),
+    price: (millionths) => price(formatPrice(millionths)),
     count: (count) => plain(String(count)),
-    rate: (rate) => percent(formatRate(rate)),
+    rate: (rate) => percent(formatVatRate(rate)),
     day: days({ dateStyle: "long" }),
     shortDay: days({ day: "2-digit", month: "2-digit", year: "numeric" }),
     country: (code) => countries.of(code) ?? code,

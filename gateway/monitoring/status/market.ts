@@ -6,7 +6,7 @@ import type { MarketOperator } from "../../roles/market/market.js";
 import { HISTORY_SLOTS } from "../topics.js";
 import { showBidders } from "./homes.js";
 import type { Outlet, Probe } from "./probe.js";
-import { totalsOf } from "./slot-figures.js";
+import { figuresOf } from "./slot-figures.js";
 import { unmatchedBids } from "./unmatched.js";
 
 /** The servers wait for homes until the shares' deadline, and then have this long before it counts as a stall. */
@@ -71,7 +71,7 @@ export class MarketProbe implements Probe {
     for (let slot = oldest; slot <= now; slot++) {
       const bulletin = !this.shown.has(slot) && !open.has(slot) && this.role.bulletins.get([slot]);
       if (!bulletin) continue;
-      const totals = totalsOf(bulletin, this.startOf(slot), this.role.market.settings);
+      const totals = figuresOf(bulletin, this.startOf(slot), this.role.market.settings);
       this.shown.set(slot, bulletin);
       this.judgedIn = -1;
       this.outlet.publisher.setMember(`history/${slot % HISTORY_SLOTS}`, totals);

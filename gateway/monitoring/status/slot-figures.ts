@@ -1,10 +1,10 @@
 // What one bulletin makes public about the community as a whole, under any rule.
-import { formatDecimal, PRICE_DECIMALS } from "../../../shared/billing/money.js";
 import { presentIn } from "../../../shared/billing/rule.js";
 import { sharedWh } from "../../../shared/billing/rules/pro-rata.js";
 import { homesTotalled } from "../../../shared/billing/totals.js";
 import { ordersWithoutBid, type Bulletin } from "../../../shared/frames/publications.js";
 import { hasBids, type MarketSettings } from "../../../shared/market/settings.js";
+import { formatPrice } from "../../../shared/tables/units/price-units.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import type { Documents } from "../topics.js";
 
@@ -23,9 +23,9 @@ export const silentIn = ({ bidders, totals }: Bulletin): IdSet =>
 
 const numberOrNull = (value: bigint | null): number | null => (value === null ? null : Number(value));
 
-export function totalsOf(bulletin: Bulletin, start: string, settings: MarketSettings): Documents["totals"] {
+export function figuresOf(bulletin: Bulletin, start: string, settings: MarketSettings): Documents["totals"] {
   const { slot, prices, members, bidders, bidSumWh, totals, metered, auction } = bulletin;
-  const price = (kind: keyof typeof prices): string => formatDecimal(prices[kind], PRICE_DECIMALS);
+  const price = (kind: keyof typeof prices): string => formatPrice(prices[kind]);
   const zones = (totals?.zones ?? []).map((zone) => ({ ...zone, deviationWh: Number(zone.deviationWh) }));
   if (zones.length > MAX_ZONES) zones.sort((a, b) => Math.abs(b.deviationWh) - Math.abs(a.deviationWh));
   return {

@@ -1,19 +1,18 @@
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { hasBids } from "../../../shared/market/settings.js";
 import type { PeriodResult } from "../../core/results.js";
 import { ALL_RULES, estimate } from "../estimate.js";
 import { isSameRule } from "../rule-names.js";
 import type { ChosenMarket } from "../../input/choose-market.js";
 import { tableOf } from "../../input/market-table.js";
+import { writeOutFiles } from "../../report/export.js";
 import { htmlReport } from "./report.js";
 
-/** The report on one simulated period: the run's own savings, beside estimates of the other rules. Returns its name. */
+/** The report on one simulated period: the run's own savings, beside estimates of the other rules. */
 export function writeSimulatedReport(
   folder: string,
   { data, settings, timeZone, notes }: ChosenMarket,
   period: PeriodResult,
-): string {
+): string[] {
   const first = Date.parse(period.period.start) / (data.slotMinutes * 60_000) - data.firstSlot;
   const part = <Item>(items: Item[]): Item[] => items.slice(Math.max(first, 0), first + period.period.slots);
   const households = data.households
@@ -44,6 +43,5 @@ export function writeSimulatedReport(
       ? []
       : { household, supplier, amount, saving, missingSlots: missing.get(household)! },
   );
-  writeFileSync(join(folder, "report.html"), htmlReport({ table, estimates, lead, notes, simulated: true }));
-  return "report.html";
+  return writeOutFiles(folder, { "report.html": htmlReport({ table, estimates, lead, notes, simulated: true }) });
 }

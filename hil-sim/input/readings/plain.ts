@@ -101,7 +101,7 @@ export function readPlain(
     () => readFixedNames(columns.zone, households),
     () => readFixedNames(columns.supplier, households),
   );
-  const ordered = withoutRepeats(households, stamps, values, notes);
+  const ordered = orderedRows(households, stamps, values, notes);
   const grid = gridOf(stamps, options, notes);
   const energies = DIRECTIONS.filter((direction) => columns[direction]);
   const totals = areTotals(
@@ -201,7 +201,7 @@ function checkLimit(columns: PlainTable["columns"], values: Values, limitWh: num
 type Households = [name: string | undefined, indexes: number[]][];
 
 /** Each household's rows, oldest first and each time once. */
-function withoutRepeats(
+function orderedRows(
   households: Households,
   { column, ms }: { column: Column; ms: number[] },
   values: Values,

@@ -1,4 +1,4 @@
-import { readBytes, textOf, type FileAdvice } from "../../node/text-file.js";
+import { readBytes, decodeText, type FileAdvice } from "../../node/text-file.js";
 import { InputError } from "../../util/errors.js";
 import { readWorkbook } from "./workbook.js";
 
@@ -18,7 +18,8 @@ export interface Sheet {
 
 export function openSheets(file: string, encoding: string | undefined): Sheet[] {
   const bytes = readBytes(file, TABLE_ADVICE);
-  if (bytes.toString("hex", 0, 4) !== "504b0304") return [{ file, text: textOf(file, bytes, TABLE_ADVICE, encoding) }];
+  if (bytes.toString("hex", 0, 4) !== "504b0304")
+    return [{ file, text: decodeText(file, bytes, TABLE_ADVICE, encoding) }];
   const texts = readWorkbook(file, bytes);
   if (!texts) {
     throw new InputError(

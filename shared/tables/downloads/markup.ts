@@ -1,7 +1,8 @@
 // From a download's one price to a market's three.
-import { arePrices, formatDecimal, parseDecimal, PRICE_DECIMALS, type Prices } from "../../billing/money.js";
+import { arePrices, parseDecimal, PRICE_DECIMALS, type Prices } from "../../billing/money.js";
 import { InputError } from "../../util/errors.js";
 import { MINUTE_MS } from "../times.js";
+import { formatShortPrice } from "../units/price-units.js";
 import type { Series } from "./series.js";
 
 /** `spot` times `factor`, plus `markup`, each in millionths. A fixed price has a factor of 0. */
@@ -30,13 +31,10 @@ export function parseFormula(text: string): PriceFormula | undefined {
   return factor !== undefined && markup !== undefined && arePrices(factor, markup) ? { factor, markup } : undefined;
 }
 
-/** Without trailing zeros. */
-export const formatRateShort = (rate: bigint): string => formatDecimal(rate, PRICE_DECIMALS).replace(/\.?0+$/, "");
-
 export function formatFormula({ factor, markup }: PriceFormula): string {
-  if (factor === 0n) return formatRateShort(markup);
-  const times = factor === ONE ? "" : `*${formatRateShort(factor)}`;
-  return `spot${times}${markup > 0n ? "+" : ""}${markup === 0n ? "" : formatRateShort(markup)}`;
+  if (factor === 0n) return formatShortPrice(markup);
+  const times = factor === ONE ? "" : `*${formatShortPrice(factor)}`;
+  return `spot${times}${markup > 0n ? "+" : ""}${markup === 0n ? "" : formatShortPrice(markup)}`;
 }
 
 export const usesSpot = ({ retail, feedIn, trading }: PriceFormulas): boolean =>
@@ -50,7 +48,7 @@ export function pricesFrom(spot: bigint, formulas: PriceFormulas): Prices {
   const [retail, feedIn] = [apply(formulas.retail), apply(formulas.feedIn)];
   const trading = formulas.trading ? apply(formulas.trading) : divide(retail + feedIn, 2n);
   if (arePrices(trading, feedIn, retail)) return { trading, feedIn, retail };
-  throw new InputError(`A spot price of ${formatRateShort(spot)} gives a price beyond the limit. Check the formulas.`);
+  throw new InputError(`A spot price of ${formatShortPrice(spot)} gives a price beyond the limit. Check the formulas.`);
 }
 
 /** The mean price from one time to another, in a tidy series. Undefined unless it covers all of that. */

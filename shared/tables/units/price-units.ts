@@ -1,4 +1,4 @@
-import { PRICE_DECIMALS } from "../../billing/money.js";
+import { formatDecimal, PRICE_DECIMALS } from "../../billing/money.js";
 
 const MINOR = String.raw`(?:euro?|€|us|nok|sek|dkk)?(?:cts?|cents?|[oøö]re)|centimes?|c|p|pence|¢|gbx|snt|sentti|rp|rappen|gr|groszy?|zac|ila|euc|usc`;
 const PRICE_UNIT = new RegExp(`^(?:in)?(?:(${MINOR})|(\\p{Sc}|[a-z]{3}|euros?))??(?:per)?(?:([km])wh)?$`, "u");
@@ -30,3 +30,12 @@ export function parsePriceUnit(unit: string, written: string): PriceUnit | undef
     mostLikely: minor === undefined && !LARGE_UNIT.test(main) ? 10_000 : 5,
   };
 }
+
+/** Per kWh, with all six decimals. */
+export const formatPrice = (price: bigint): string => formatDecimal(price, PRICE_DECIMALS);
+
+/** Without trailing zeros. */
+export const formatShortPrice = (price: bigint): string => formatPrice(price).replace(/\.?0+$/, "");
+
+export const formatKnownPrice = (price: bigint | null | undefined): string | null =>
+  typeof price === "bigint" ? formatPrice(price) : null;

@@ -59,6 +59,8 @@ test("a feed counts only if it is the publisher's, for this market, and no older
     return { issuedMs: Date.now() + afterMs, bySlot: new Map([[slot, { trading: 1n, feedIn: 1n, retail: 1n }]]) };
   };
 
+  const inCents = write("cents.csv", table("00:00Z", "25"));
+  expect(await hushmeter(dir, "sign-prices", inCents, "--key", keyFile)).toContain("far from any real tariff");
   const signed = await hushmeter(dir, "sign-prices", write("prices.csv", table("00:00Z", "0.25")), "--key", keyFile);
   expect(await restartWith(signed)).toEqual([250_000n, undefined]);
   expect(await restartWith(Buffer.from(`\ufeff${signed}`, "utf16le"))).toEqual([250_000n, undefined]);

@@ -31,7 +31,9 @@ test("estimate compares every rule over all the files given, and writes a report
   expect(page.replace(/<[^>]+>/g, " ").replace(/ +/g, " ")).toMatch(
     /Self-sufficiency 25%[^]*Jun 2025 4\.0 1\.0 1\.0 25% Jul 2025 4\.0 1\.0 1\.0 25%/,
   );
-  expect(readFileSync(join(out, "estimate.csv"), "utf8")).toContain("'=b,Pro rata,-2.900000000000,0.300000000000,0");
+  expect(readFileSync(join(out, "estimate.csv"), "utf8")).toMatch(
+    /^\ufeffhousehold,.*'=b,Pro rata,-2\.90{11},0\.30{11},0/s,
+  );
 });
 
 test("convert prints plain CSV, and says what it took the file for", () => {

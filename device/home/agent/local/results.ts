@@ -1,11 +1,8 @@
-import { formatDecimal, PRICE_DECIMALS } from "../../../../shared/billing/money.js";
 import type { HomeBundle } from "../../../../shared/market/bundles.js";
 import { Calendar, slotTime } from "../../../../shared/market/calendar.js";
+import { formatKnownPrice } from "../../../../shared/tables/units/price-units.js";
 import type { SlotRecord } from "../../state.js";
 import { homeId, type Message } from "./home-assistant.js";
-
-export const priceText = (price: bigint | null | undefined): string | null =>
-  typeof price === "bigint" ? formatDecimal(price, PRICE_DECIMALS) : null;
 
 /** The auction's results for the slots that have not ended, for a battery to act on. */
 export function resultsMessage(bundle: HomeBundle, records: SlotRecord[], nowMs: number): Message {
@@ -18,9 +15,9 @@ export function resultsMessage(bundle: HomeBundle, records: SlotRecord[], nowMs:
           time: slotTime(slot, slotMinutes),
           end: slotTime(slot + 1, slotMinutes),
           orderWh: order.quantityWh,
-          limitPrice: priceText(order.limitPrice),
+          limitPrice: formatKnownPrice(order.limitPrice),
           acceptedWh: order.result.acceptedWh,
-          price: priceText(order.result.price),
+          price: formatKnownPrice(order.result.price),
         },
   );
   return [`${homeId(bundle)}/auction`, JSON.stringify({ results })];

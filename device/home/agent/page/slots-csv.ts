@@ -1,9 +1,10 @@
-import { formatDecimal, formatMoney, PRICE_DECIMALS } from "../../../../shared/billing/money.js";
+import { formatDecimal, formatMoney } from "../../../../shared/billing/money.js";
 import { byHeads } from "../../../../shared/billing/rules/by-heads.js";
 import { ruleFor } from "../../../../shared/billing/rules/select.js";
 import { slotTime } from "../../../../shared/market/calendar.js";
 import { hasAuction, type MarketSettings } from "../../../../shared/market/settings.js";
-import { writeCsv } from "../../../../shared/tables/write.js";
+import { formatPrice, formatKnownPrice } from "../../../../shared/tables/units/price-units.js";
+import { numberCell, writeCsv } from "../../../../shared/tables/write.js";
 import type { IdSet } from "../../../../shared/util/id-set.js";
 import type { SlotRecord } from "../../state.js";
 import { explain } from "../explain.js";
@@ -19,26 +20,24 @@ export const takenBidWh = ({ bidWh, published }: SlotRecord): number | null =>
 export function slotsCsv(records: SlotRecord[], waived: IdSet | undefined, settings: MarketSettings): string {
   // Under the split by heads the file keeps the columns that programs already read.
   const header = ruleFor(settings) === byHeads ? HEADER : hasAuction(settings) ? AUCTION_HEADER : SHARING_HEADER;
-  const price = (value: bigint): string => formatDecimal(value, PRICE_DECIMALS);
   const priced = records.filter(({ reading, published }) => reading && published);
   const rows = priced.map((record) => {
     const { trading, feedIn, retail, importFee, exportFee, proRata } = record.published!.tariff;
     const { lines, flowsMwh, total, saving } = explain([record], waived);
     const numbers = [
-      ...[record.reading!.importWh, record.reading!.exportWh, takenBidWh(record) ?? ""].map(String),
-      ...[trading, feedIn, retail, importFee, exportFee].map(price),
+      record.reading!.importWh,
+      record.reading!.exportWh,
+      takenBidWh(record),
+      ...[trading, feedIn, retail, importFee, exportFee].map(formatPrice),
       formatDecimal(lines.surplus.energyMwh - lines.shortage.energyMwh, 3),
       formatMoney(-total),
       ...[flowsMwh.fromCommunity, flowsMwh.toCommunity].map((mwh) => formatDecimal(mwh, 3)),
-      proRata ? price(proRata.localFee) : "",
+      formatKnownPrice(proRata?.localFee),
       formatMoney(saving),
-      String(record.order?.quantityWh ?? ""),
-      record.order?.limitPrice === undefined ? "" : price(record.order.limitPrice),
+      record.order?.quantityWh,
+      formatKnownPrice(record.order?.limitPrice),
     ];
-    return [slotTime(record.slot, settings.slotMinutes), ...numbers.map((number) => ({ number }))].slice(
-      0,
-      header.length,
-    );
+    return [slotTime(record.slot, settings.slotMinutes), ...numbers.map(numberCell)].slice(0, header.length);
   });
   return writeCsv(header, rows);
 }

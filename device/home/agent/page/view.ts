@@ -5,6 +5,7 @@ import type { HomeBundle } from "../../../../shared/market/bundles.js";
 import { Calendar } from "../../../../shared/market/calendar.js";
 import { hasBids } from "../../../../shared/market/settings.js";
 import { DAY_MS } from "../../../../shared/tables/date-spellings.js";
+import { formatKnownPrice } from "../../../../shared/tables/units/price-units.js";
 import type { Home } from "../../home.js";
 import { objectionsTo } from "../../objections.js";
 import type { BillRecord, SlotRecord } from "../../state.js";
@@ -13,7 +14,6 @@ import { billStatus } from "../bill-status.js";
 import { billedLines } from "../billed-lines.js";
 import { explain } from "../explain.js";
 import { absenceOf } from "../journal.js";
-import { priceText } from "../local/results.js";
 import { slotsCsv, takenBidWh } from "./slots-csv.js";
 import { Spans } from "./spans.js";
 import { costOf, statementOf } from "./statement.js";
@@ -65,7 +65,7 @@ export class View {
       problems: this.context.problems(),
       coming: coming.map(({ slot, limitPrice, ...bid }) => ({
         startMs: this.calendar.startMs(slot),
-        limitPrice: priceText(limitPrice),
+        limitPrice: formatKnownPrice(limitPrice),
         ...bid,
       })),
       slots: records.filter(({ slot }) => slot >= firstCharted).map((record) => this.slotOf(record, waived)),
@@ -104,14 +104,15 @@ export class View {
       communityWh: slots === 0 ? null : Number(flowsMwh.toCommunity - flowsMwh.fromCommunity) / 1000,
       order: order && {
         quantityWh: order.quantityWh,
-        limitPrice: priceText(order.limitPrice),
-        result: order.result && { ...order.result, price: priceText(order.result.price) },
+        limitPrice: formatKnownPrice(order.limitPrice),
+        result: order.result && { ...order.result, price: formatKnownPrice(order.result.price) },
       },
       estimated: reading?.estimated ?? false,
       absence: absenceOf(record),
       charged: lines.shortage.amount + lines.surplus.amount !== 0n,
       // A household outside the totals pays plain retail, and not this price.
-      pricePerKwh: published?.tariff.proportional?.inside === false ? null : priceText(published?.tariff.trading),
+      pricePerKwh:
+        published?.tariff.proportional?.inside === false ? null : formatKnownPrice(published?.tariff.trading),
       cost: slots === 0 ? null : roundMoney(-total, 4),
     };
   }
