@@ -16,7 +16,7 @@ const VERDICTS: Record<SettlementVerdict, string> = {
   unchecked: "! Not judged: a supplier's figures are missing, or an earlier release settled this period.",
 };
 
-const GAP_NAMES: Record<string, string> = {
+const GAP_NAMES: Record<keyof SettledPeriod["gaps"], string> = {
   absences: "absences",
   rejections: "rejected shares",
   abortedSlots: "aborted slots",
@@ -24,6 +24,7 @@ const GAP_NAMES: Record<string, string> = {
   unbilledSlots: "readings not billed yet",
   lateSlots: "readings of earlier periods",
   waivedSlots: "waived charges",
+  ordersWithoutBid: "auction orders that no bid followed",
 };
 
 export async function listSettlements(flags: ListFlags): Promise<void> {
@@ -110,9 +111,10 @@ function periodText(site: Site, period: SettledPeriod): string {
     money(capital),
   ]);
   const unexplained = period.withheld ? "withheld" : money(period.unexplained);
-  const gaps = Object.entries(period.gaps).flatMap(([gap, count]) =>
-    count ? `${GAP_NAMES[gap] ?? gap}: ${count}` : [],
-  );
+  const gaps = Object.entries(GAP_NAMES).flatMap(([gap, name]) => {
+    const count = period.gaps[gap as keyof typeof GAP_NAMES];
+    return count ? `${name}: ${count}` : [];
+  });
   return [
     `${start} to ${end}, revision ${period.revision}`,
     VERDICTS[period.verdict],

@@ -1,6 +1,7 @@
 import { toHex } from "../../shared/util/bytes.js";
 import { groupBy } from "../../shared/util/collections.js";
 import { ruleFor } from "../../shared/billing/rules/select.js";
+import type { Settlement } from "../../shared/frames/publications.js";
 import { hasBids, type MarketSettings } from "../../shared/market/settings.js";
 import { textTable } from "../../shared/util/text.js";
 import { formatCheat } from "../cheats/verdict.js";
@@ -11,8 +12,10 @@ import type { Outcome } from "../runs/play.js";
 import type { PeriodResult } from "../core/results.js";
 import { judgeInvariants, type Verdict } from "../runs/verdicts.js";
 
+type Bill = PeriodResult["bills"][number];
+
 const ROWS_SHOWN = 8;
-const GAP_NAMES = {
+const GAP_NAMES: Record<keyof Settlement["gaps"], string> = {
   absences: "times a home was absent from a slot",
   rejections: "of those because its shares were rejected",
   abortedSlots: "slots aborted, and billed with nobody charged",
@@ -20,7 +23,8 @@ const GAP_NAMES = {
   unbilledSlots: "household slots that wait for the next bill",
   lateSlots: "household slots of earlier periods billed now",
   waivedSlots: "household slots billed without a flag",
-} as const;
+  ordersWithoutBid: "auction orders that no bid followed",
+};
 
 const SETTLEMENT_VERDICTS = {
   balanced: ["ok  ", ""],
@@ -30,6 +34,8 @@ const SETTLEMENT_VERDICTS = {
 } as const;
 
 const yesOrNo = (value: boolean): string => (value ? "yes" : "NO");
+/** Without one, nobody is there to accept the bill or to stray from a bid. */
+const hasHome = ({ check }: Bill): boolean => check !== "meter-only";
 const andMore = (total: number): string[] => (total > ROWS_SHOWN ? [`  ... and ${total - ROWS_SHOWN} more`] : []);
 
 /** A run for a person to read. Amounts are rounded here and nowhere else. */
@@ -55,9 +61,8 @@ export function formatReport(outcome: Outcome, settings: MarketSettings, glimpse
 }
 
 function bills(result: PeriodResult): string[] {
-  const failedFirst = result.bills.toSorted(
-    (a, b) => Number(a.accepted && a.verified) - Number(b.accepted && b.verified),
-  );
+  const isFine = (bill: Bill): boolean => !hasHome(bill) || (bill.accepted && bill.verified);
+  const failedFirst = result.bills.toSorted((a, b) => Number(isFine(a)) - Number(isFine(b)));
   const rows = failedFirst
     .slice(0, ROWS_SHOWN)
     .map((bill) => [
@@ -65,8 +70,7 @@ function bills(result: PeriodResult): string[] {
       bill.supplier,
       shown(bill.amount),
       shown(bill.saving),
-      yesOrNo(bill.accepted),
-      yesOrNo(bill.verified),
+      ...(hasHome(bill) ? [yesOrNo(bill.accepted), yesOrNo(bill.verified)] : ["no home", "-"]),
     ]);
   return [
     `Bills from ${result.period.start} to ${result.period.end} (positive: the household is paid)`,
@@ -102,13 +106,14 @@ function checks({ bills, suppliers, settlement }: PeriodResult, settings: Market
     const count = items.filter(passed).length;
     return `  ${count === items.length ? "ok  " : "FAIL"}  ${count} of ${items.length} ${what}`;
   };
+  const withHome = bills.filter(hasHome);
   const tooFew = bills.filter((bill) => bill.check === "too-few-slots").length;
   const [mark, remark] = SETTLEMENT_VERDICTS[settlement.verdict];
   return [
     "Checks",
-    tally(bills, (bill) => bill.accepted, "homes computed the same bill themselves"),
+    tally(withHome, (bill) => bill.accepted, "homes computed the same bill themselves"),
     ...(hasBids(settings)
-      ? [tally(bills, (bill) => bill.verified, "homes' deviations match their meters' commitments")]
+      ? [tally(withHome, (bill) => bill.verified, "homes' deviations match their meters' commitments")]
       : []),
     ...(tooFew > 0
       ? [`        ${tooFew} were present in fewer than ${minSlots} slots; a lower --min-slots checks them too`]
@@ -121,7 +126,7 @@ function checks({ bills, suppliers, settlement }: PeriodResult, settings: Market
     `  ${mark}  unexplained money: ${settlement.unexplained}${remark}`,
     ...Object.entries(GAP_NAMES).flatMap(([gap, name]) => {
       const count = settlement[gap as keyof typeof GAP_NAMES];
-      return count > 0 ? [`        ${count} ${name}`] : [];
+      return count ? [`        ${count} ${name}`] : [];
     }),
   ];
 }

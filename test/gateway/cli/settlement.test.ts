@@ -46,16 +46,18 @@ test.each([{ unexplained: 1n }, { gaps: { unbilledSlots: 1 } }, { withheld: true
   },
 );
 
-test("a withheld settlement says so in every format, and shows no remainder of 0", async () => {
+test("a withheld settlement says so in every format, names its gaps, and shows no remainder of 0", async () => {
   const dir = settledMarket();
   const stored = Supplier.prototype.settlement;
   const spy = vi.spyOn(Supplier.prototype, "settlement").mockImplementation(function (slot) {
     const settlement = stored.call(this, slot);
-    return settlement && { ...settlement, withheld: true, verdict: "within-gaps" };
+    return settlement && { ...settlement, withheld: true, verdict: "within-gaps", gaps: { ordersWithoutBid: 2 } };
   });
   onTestFinished(() => spy.mockRestore());
   const print = (...flags) => hushmeter(dir, "settlement", "--supplier", "brook", ...flags);
-  expect(await print()).toMatch(/Only your own lines[^]*unexplained withheld/);
+  expect(await print()).toMatch(
+    /Only your own lines[^]*unexplained withheld.\nGaps: auction orders that no bid followed: 2/,
+  );
   expect(await print("--csv")).toContain("true,unexplained,,,,");
   const [period] = JSON.parse(await print("--json")).periods;
   expect(period).toMatchObject({ withheld: true, unexplained: null, suppliers: [{ supplier: "brook" }] });
