@@ -8,6 +8,7 @@ import { quote } from "../../../shared/util/text.js";
 import { formatTime } from "../../../shared/tables/times.js";
 import type { Log } from "../../runtime/log.js";
 import type { Home } from "../home.js";
+import { incidentOf, objectionsTo, type Objection } from "../objections.js";
 import type { BillRecord, SlotRecord } from "../state.js";
 import { billStatus, type BillStatus } from "./bill-status.js";
 import { billedLines } from "./billed-lines.js";
@@ -25,6 +26,14 @@ function costOfAbsence({ proRata, proportional, direction }: Tariff): string {
   if (proRata) return ", so it shared nothing";
   if (proportional) return ", so it pays plain retail";
   return direction === 0 ? "" : ", so it may be charged a share";
+}
+
+function reasonFor(objection: Objection, bill: BillRecord): string {
+  if (objection !== "wrong-bill") return incidentOf(objection, bill).detail;
+  const wrong = billedLines(bill).find(({ agrees }) => !agrees);
+  if (wrong) return `its line "${wrong.label}" says ${wrong.billed} and the home computes ${wrong.own}`;
+  if (bill.computed === null) return "it names slots that this supplier cannot bill";
+  return `it says ${formatMoney(bill.amount ?? 0n)} and the home computes ${formatMoney(bill.computed)}`;
 }
 
 /** Tells the household what became of its slots and its bills. */
@@ -82,12 +91,9 @@ export class Journal {
     if (status === "checking") return `${name}: ${amount}; waiting for readings or bulletins to check it`;
     if (status === "deferred") return `${name}: carried over, with too few slots to bill; they go on the next`;
     if (status === "accepted") return `${name}: accepted, ${amount}`;
-    const wrong = billedLines(bill).find(({ agrees }) => !agrees);
-    if (wrong)
-      return `${name}: DISPUTED, as its line "${wrong.label}" says ${wrong.billed} and the home computes ${wrong.own}`;
-    return bill.computed === null
-      ? `${name}: DISPUTED, as it names slots that this supplier cannot bill`
-      : `${name}: DISPUTED, as it says ${amount} and the home computes ${formatMoney(bill.computed)}`;
+    return `${name}: DISPUTED, as ${objectionsTo(bill)
+      .map((objection) => reasonFor(objection, bill))
+      .join(", and ")}`;
   }
 
   private timeOf(slot: number): string {
