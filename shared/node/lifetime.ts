@@ -52,8 +52,17 @@ export class Lifetime {
     this.resolveEnd(failure);
   }
 
+  /** One that fails to close does not leave the others open, which would keep the process alive. */
   async close(): Promise<void> {
-    for (const resource of [...this.first, ...this.owned]) await resource.close();
+    const failures: unknown[] = [];
+    for (const resource of [...this.first, ...this.owned]) {
+      try {
+        await resource.close();
+      } catch (error) {
+        failures.push(error);
+      }
+    }
     this.releaseSignals();
+    if (failures.length > 0) throw failures[0];
   }
 }
