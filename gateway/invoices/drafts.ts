@@ -6,7 +6,8 @@ import { quote } from "../../shared/util/text.js";
 import { customerSchema, divide, payable, sectionOf } from "./document.js";
 import type { Customer, Draft, Flow, Language, Line, Vat } from "./document.js";
 import { addDays, daysBetween } from "./fields.js";
-import { headerOf, type Details } from "./members.js";
+import { headerOf } from "./members-sheet.js";
+import type { Details } from "./members.js";
 import { DEFAULT_GROUP, needsVatNumber, type InvoiceSettings, type Wording } from "./settings.js";
 
 const CENT = 10n ** BigInt(MONEY_DECIMALS - 2);

@@ -4,6 +4,7 @@ import { equalBytes } from "../util/bytes.js";
 import { digest } from "../crypto/symmetric.js";
 import { InputError } from "../util/errors.js";
 import type { StateFiles } from "../util/state-files.js";
+import { takeLock } from "./folder-lock.js";
 import { refuseNewer } from "./versions.js";
 
 const MAGIC = Buffer.from("hushmeter state\n");
@@ -23,7 +24,11 @@ export class StateFolder implements StateFiles {
     readonly path: string,
     private readonly remedy: string,
   ) {
-    this.lock = takeLock(path);
+    try {
+      this.lock = takeLock(path);
+    } catch (error) {
+      throw asInputError(path, error);
+    }
     try {
       const found = fs.readdirSync(path).filter((file) => file.endsWith(SUFFIX));
       const index = this.load(INDEX);
@@ -123,40 +128,4 @@ function asInputError(path: string, error: unknown): unknown {
   const { code, message } = error as NodeJS.ErrnoException;
   if (!code) return error;
   return new InputError(`${path} cannot hold state (${message}). Give a folder that this user may read and write.`);
-}
-
-/** Each process announces itself before it looks for others, so two that start together cannot both win. */
-function takeLock(path: string): string {
-  const own = lockName(process.pid)!;
-  const inUse = (pid: number): InputError =>
-    new InputError(
-      `${path} is in use by process ${pid}. Stop that one first. Two that run at once each need their own folder.`,
-    );
-  try {
-    fs.mkdirSync(path, { recursive: true, mode: 0o700 });
-    if (fs.existsSync(join(path, own))) throw inUse(process.pid);
-    fs.writeFileSync(join(path, own), "", { mode: 0o600 });
-    for (const other of fs.readdirSync(path).filter((file) => /^lock-[1-9]\d*-/.test(file) && file !== own)) {
-      const pid = Number(other.split("-")[1]);
-      const held = lockName(pid) === other;
-      fs.rmSync(join(path, held ? own : other), { force: true });
-      if (held) throw inUse(pid);
-    }
-  } catch (error) {
-    throw asInputError(path, error);
-  }
-  return join(path, own);
-}
-
-/** Undefined if no such process runs. On Linux it names the boot and the start too, as process ids are reused. */
-function lockName(pid: number): string | undefined {
-  try {
-    if (process.platform !== "linux") return process.kill(pid, 0) && `lock-${pid}-`;
-    const fields = fs.readFileSync(`/proc/${pid}/stat`, "latin1").split(") ").at(-1)!.split(" ");
-    const bootFile = "/proc/sys/kernel/random/boot_id";
-    const boot = fs.existsSync(bootFile) ? fs.readFileSync(bootFile, "latin1").slice(0, 8) : "";
-    return fields[0] === "Z" ? undefined : `lock-${pid}-${fields[19]}-${boot}`;
-  } catch {
-    return pid === process.pid ? `lock-${pid}-` : undefined;
-  }
 }

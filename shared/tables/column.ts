@@ -83,13 +83,16 @@ export class Column {
 
 export const MAX_NAME_LENGTH = 100;
 
+/** As a spreadsheet saves a long id that it took for a number: 5.41449E+17. */
+export const isRoundedNumber = (text: string): boolean => /^\d[.,]\d+E\+\d\d$/.test(text);
+
 /** Names of households, zones or suppliers. They stay text: "007" is not "7". */
 export function readNames(column: Column): string[] {
   return column.read((text, refuse) => {
     if (text === "") refuse("is empty. Give the name on every row, or delete the row if it is not data.");
     if (text.length > MAX_NAME_LENGTH) refuse(`is longer than ${MAX_NAME_LENGTH} characters. Shorten it.`);
     if (/\p{Cc}/u.test(text)) refuse("holds a line break, tab or other control character. Remove it.");
-    if (/^\d[.,]\d+E\+\d\d$/.test(text)) {
+    if (isRoundedNumber(text)) {
       refuse("is a long number that a spreadsheet has rounded. Format the column as text and export it again.");
     }
     return detached(text.normalize("NFC").replace(/\s+/g, " "));

@@ -1,6 +1,5 @@
-// Lays out one invoice or credit note on A4. Positions are in points.
+// Lays out one invoice or credit note. Positions are in points.
 import { friendlyFormatIBAN } from "ibantools";
-import PDFDocument from "pdfkit";
 import { magnitude } from "../../../shared/billing/money.js";
 import {
   payable,
@@ -12,48 +11,30 @@ import {
   type Party,
   type Section,
 } from "../document.js";
-import { fontOf, type Weight } from "./fonts.js";
 import { formatsFor, type Formats } from "./formats.js";
+import { GREEN, GREY, LEFT, Page, PALE, RIGHT, RULE, TOP, WIDTH, type Style } from "./page.js";
 import { drawEpcCode, drawSwissBill, paymentCodeOf } from "./payment-codes.js";
 import { fill, WORDS, type Words } from "./wording.js";
 
-const [LEFT, RIGHT, TOP, BOTTOM] = [62, 545, 45, 800];
-const WIDTH = RIGHT - LEFT;
 /** Inside the window of a DL envelope. */
 const ADDRESS_TOP = 150;
 const CODE_WIDTH = 88;
 /** The QR-bill takes the last 105 mm of a page, its margin included. */
 const QR_BILL_ROOM = 265;
 const COLUMN_ENDS = { quantity: 322, unitPrice: 408, vat: 462, net: RIGHT };
-const [INK, GREY, GREEN, PALE, RULE] = ["#1c2421", "#5a6561", "#1d6b4f", "#e9f3ee", "#c3ccc8"];
-
-interface Style {
-  size?: number;
-  weight?: Weight;
-  colour?: string;
-}
 
 const NUMBER_FIRST = ["FR", "GB", "IE", "LU"];
 /** In fours, and kept on one line. */
 const spaced = (iban: string | undefined): string => friendlyFormatIBAN(iban, "\u00a0") ?? "";
 
 /** The same document always gives the same bytes. One without a number is marked as a draft, and cannot be paid. */
-export function renderPdf(document: Draft | Issued): Promise<Buffer> {
-  const { pdf } = new Layout(document);
-  return new Promise((resolve, reject) => {
-    const chunks: Buffer[] = [];
-    pdf.on("data", (chunk: Buffer) => chunks.push(chunk));
-    pdf.on("end", () => resolve(Buffer.concat(chunks))).on("error", reject);
-    pdf.end();
-  });
-}
+export const renderPdf = (document: Draft | Issued): Promise<Buffer> => new Layout(document).page.finish();
 
 class Layout {
-  readonly pdf: PDFKit.PDFDocument;
+  readonly page: Page;
   private readonly words: Words;
   private readonly show: Formats;
   private readonly issued: Issued | undefined;
-  private y = TOP;
 
   constructor(private readonly document: Draft | Issued) {
     const words = (this.words = WORDS[document.language]);
@@ -62,19 +43,10 @@ class Layout {
     const title = this.issued
       ? `${document.corrects ? words.creditNote : words.invoice} ${this.issued.number}`
       : words.draft;
-    this.pdf = new PDFDocument({
-      size: "A4",
-      margins: { top: TOP, left: LEFT, right: 0, bottom: 30 },
-      font: "",
-      lang: document.language,
-      info: { Title: title, Author: document.issuer.name, Creator: "Hushmeter", CreationDate: new Date(document.date) },
-    });
-    // PDFKit takes a parsed font too, which its types do not say.
-    for (const weight of ["regular", "bold"] as const)
-      this.pdf.registerFont(weight, fontOf(weight) as unknown as Buffer);
+    this.page = new Page({ title, author: document.issuer.name, language: document.language, day: document.date });
 
     this.head();
-    this.paragraph(title, { size: 18, weight: "bold" }, 10);
+    this.page.paragraph(title, { size: 18, weight: "bold" }, 10);
     this.correction();
     this.energy();
     this.section(words.charges, document.charges, words.chargesTotal);
@@ -87,43 +59,9 @@ class Layout {
     this.payment();
     this.notes();
     if (!this.issued || paymentCodeOf(document) !== "swiss") return;
-    this.makeRoom(QR_BILL_ROOM);
-    this.pdf.y = this.y;
-    drawSwissBill(this.pdf, this.issued);
-  }
-
-  private use({ size = 9.5, weight = "regular", colour = INK }: Style): PDFKit.PDFDocument {
-    return this.pdf.font(weight).fontSize(size).fillColor(colour);
-  }
-
-  /** Wraps, and returns where the text ends. */
-  private block(text: string, x: number, y: number, width: number, style: Style = {}): number {
-    return this.use(style).text(text, x, y, { width, lineGap: 2 }).y;
-  }
-
-  private left(text: string, x: number, y: number, style: Style = {}): void {
-    this.use(style).text(text, x, y, { lineBreak: false });
-  }
-
-  private right(text: string, end: number, y: number, style: Style = {}): void {
-    this.use(style).text(text, end - this.pdf.widthOfString(text), y, { lineBreak: false });
-  }
-
-  private paragraph(text: string, style: Style, gap: number): void {
-    this.makeRoom(24);
-    this.y = this.block(text, LEFT, this.y, WIDTH, style) + gap;
-  }
-
-  private rule(): void {
-    this.pdf.rect(LEFT, this.y, WIDTH, 0.5).fill(RULE);
-    this.y += 5;
-  }
-
-  private makeRoom(height: number): void {
-    if (this.y + height <= BOTTOM) return;
-    this.pdf.addPage();
-    this.left(this.pdf.info.Title!, LEFT, TOP, { colour: GREY });
-    this.y = TOP + 30;
+    this.page.makeRoom(QR_BILL_ROOM);
+    this.page.pdf.y = this.page.y;
+    drawSwissBill(this.page.pdf, this.issued);
   }
 
   private address({ street, houseNumber, postcode, town, country }: Party): string[] {
@@ -137,9 +75,9 @@ class Layout {
   }
 
   private head(): void {
-    const { words, show } = this;
+    const { page, words, show } = this;
     const { issuer, customer, date, firstDay, lastDay, householdName } = this.document;
-    const nameEnd = this.block(issuer.name, LEFT, TOP, WIDTH, { size: 15, weight: "bold", colour: GREEN });
+    const nameEnd = page.block(issuer.name, LEFT, TOP, WIDTH, { size: 15, weight: "bold", colour: GREEN });
     const about = [
       [...this.address(issuer), issuer.email],
       [
@@ -151,9 +89,9 @@ class Layout {
     ].map((parts) => parts.filter(Boolean).join("  ·  "));
     const top = Math.max(
       ADDRESS_TOP,
-      this.block(about.join("\n"), LEFT, nameEnd + 2, WIDTH, { size: 8, colour: GREY }) + 10,
+      page.block(about.join("\n"), LEFT, nameEnd + 2, WIDTH, { size: 8, colour: GREY }) + 10,
     );
-    const addressEnd = this.block([customer.name, ...this.address(customer)].join("\n"), LEFT, top, 240, {
+    const addressEnd = page.block([customer.name, ...this.address(customer)].join("\n"), LEFT, top, 240, {
       size: 10.5,
     });
     const facts = [
@@ -165,10 +103,10 @@ class Layout {
     let y = top;
     for (const [label, value] of facts) {
       if (!value) continue;
-      this.left(label!, 325, y, { size: 9, colour: GREY });
-      y = this.block(value, 425, y, RIGHT - 425 + 10, { size: 9 }) + 2;
+      page.left(label!, 325, y, { size: 9, colour: GREY });
+      y = page.block(value, 425, y, RIGHT - 425 + 10, { size: 9 }) + 2;
     }
-    this.y = Math.max(addressEnd, y, top + 60) + 25;
+    page.y = Math.max(addressEnd, y, top + 60) + 25;
   }
 
   private correction(): void {
@@ -176,7 +114,7 @@ class Layout {
     if (!corrects) return;
     const values = { number: corrects.number, date: this.show.day(corrects.date), reason: corrects.reason };
     const sentences = [corrects.cancels ? this.words.cancels : this.words.corrects, this.words.reason];
-    this.paragraph(fill(sentences.join("\n"), values), {}, 14);
+    this.page.paragraph(fill(sentences.join("\n"), values), {}, 14);
   }
 
   private energy(): void {
@@ -185,21 +123,22 @@ class Layout {
     this.flow(LEFT, document.energy.import, words.used, words.fromCommunity, words.fromGrid);
     if (document.energy.export.kwh > 0)
       this.flow(LEFT + WIDTH / 2 + 6, document.energy.export, words.fedIn, words.toCommunity, words.toGrid);
-    this.y += document.energy.import.shared === undefined ? 48 : 88;
+    this.page.y += document.energy.import.shared === undefined ? 48 : 88;
   }
 
   private flow(x: number, { kwh, shared }: Flow, title: string, community: string, grid: string): void {
-    const { pdf, y } = this;
+    const { page } = this;
+    const { pdf, y } = page;
     const [start, width] = [x + 10, WIDTH / 2 - 26];
     const inKwh = (count: number): string => `${this.show.count(count)} kWh`;
     pdf.rect(x, y, width + 20, shared === undefined ? 32 : 72).fill(PALE);
-    this.left(title, start, y + 11);
-    this.right(inKwh(kwh), start + width, y + 8, { size: 13, weight: "bold" });
+    page.left(title, start, y + 11);
+    page.right(inKwh(kwh), start + width, y + 8, { size: 13, weight: "bold" });
     if (shared === undefined) return;
     pdf.rect(start, y + 29, width, 6).fill(RULE);
     if (shared > 0) pdf.rect(start, y + 29, (width * shared) / kwh, 6).fill(GREEN);
-    this.left(`${inKwh(shared)} ${community}`, start, y + 41, { size: 9, colour: GREEN });
-    this.left(`${inKwh(kwh - shared)} ${grid}`, start, y + 54, { size: 9, colour: GREY });
+    page.left(`${inKwh(shared)} ${community}`, start, y + 41, { size: 9, colour: GREEN });
+    page.left(`${inKwh(kwh - shared)} ${grid}`, start, y + 54, { size: 9, colour: GREY });
   }
 
   private cellsOf({ kind, quantity, unitPrice, vat, net }: Line): Record<keyof typeof COLUMN_ENDS, string> {
@@ -214,23 +153,23 @@ class Layout {
   }
 
   private section(title: string, section: Section, totalLabel: string): void {
-    const { words, show } = this;
+    const { page, words, show } = this;
     if (section.lines.length === 0) return;
     const columns = Object.entries(COLUMN_ENDS) as [keyof typeof COLUMN_ENDS, number][];
-    this.makeRoom(100);
-    const titleEnd = this.block(title, LEFT, this.y, 205, { size: 10.5, weight: "bold", colour: GREEN });
-    for (const [column, end] of columns) this.right(words[column], end, titleEnd - 12, { size: 8, colour: GREY });
-    this.y = titleEnd + 1;
-    this.rule();
+    page.makeRoom(100);
+    const titleEnd = page.block(title, LEFT, page.y, 205, { size: 10.5, weight: "bold", colour: GREEN });
+    for (const [column, end] of columns) page.right(words[column], end, titleEnd - 12, { size: 8, colour: GREY });
+    page.y = titleEnd + 1;
+    page.rule();
     for (const line of section.lines) {
-      this.makeRoom(15);
-      this.left(line.kind === "standing" ? words.standing : words[line.kind][this.document.covers], LEFT, this.y);
+      page.makeRoom(15);
+      page.left(line.kind === "standing" ? words.standing : words[line.kind][this.document.covers], LEFT, page.y);
       const cells = this.cellsOf(line);
-      for (const [column, end] of columns) this.right(cells[column], end, this.y);
-      this.y += 15;
+      for (const [column, end] of columns) page.right(cells[column], end, page.y);
+      page.y += 15;
     }
-    this.makeRoom(60);
-    this.rule();
+    page.makeRoom(60);
+    page.rule();
     for (const { vat, base, tax } of section.taxes) {
       const label =
         typeof vat === "number"
@@ -239,13 +178,14 @@ class Layout {
       this.sumRow(label, typeof vat === "number" ? show.money(tax) : "–", { colour: GREY });
     }
     this.sumRow(totalLabel, show.money(totalOf(section)), { weight: "bold" });
-    this.y += 12;
+    page.y += 12;
   }
 
   private sumRow(label: string, amount: string, style: Style): void {
-    this.right(label, COLUMN_ENDS.vat, this.y, style);
-    this.right(amount, RIGHT, this.y, style);
-    this.y += 15;
+    const { page } = this;
+    page.right(label, COLUMN_ENDS.vat, page.y, style);
+    page.right(amount, RIGHT, page.y, style);
+    page.y += 15;
   }
 
   private howToPay(amount: bigint): string {
@@ -259,17 +199,17 @@ class Layout {
   }
 
   private payment(): void {
-    const { words, show, document } = this;
+    const { page, words, show, document } = this;
     const { issuer, customer, byDebit, due } = document;
     const amount = payable(document);
     const hasCode = this.issued !== undefined && paymentCodeOf(document) === "epc";
     const width = hasCode ? WIDTH - CODE_WIDTH - 18 : WIDTH;
-    this.makeRoom(CODE_WIDTH + 10);
-    const top = this.y;
+    page.makeRoom(CODE_WIDTH + 10);
+    const top = page.y;
     const shown = show.money(magnitude(amount));
-    this.pdf.rect(LEFT, top, width, 32).fill(PALE);
-    this.left(amount < 0n ? words.toReceive : words.toPay, LEFT + 10, top + 9, { size: 12, weight: "bold" });
-    this.right(shown, LEFT + width - 10, top + 8, { size: 14, weight: "bold", colour: GREEN });
+    page.pdf.rect(LEFT, top, width, 32).fill(PALE);
+    page.left(amount < 0n ? words.toReceive : words.toPay, LEFT + 10, top + 9, { size: 12, weight: "bold" });
+    page.right(shown, LEFT + width - 10, top + 8, { size: 14, weight: "bold", colour: GREEN });
     // A member's own account is cut to its ends, since invoices travel by mail.
     const own = customer.iban && `${customer.iban.slice(0, 4)}\u00a0…\u00a0${customer.iban.slice(-4)}`;
     const text = fill(this.howToPay(amount), {
@@ -280,15 +220,15 @@ class Layout {
       mandate: customer.mandate,
       creditor: issuer.creditorId,
     });
-    const textEnd = this.block(text, LEFT, top + 41, width);
-    if (hasCode) drawEpcCode(this.pdf, this.issued!, RIGHT - CODE_WIDTH, top, CODE_WIDTH);
-    this.y = Math.max(textEnd, hasCode ? top + CODE_WIDTH : 0) + 14;
+    const textEnd = page.block(text, LEFT, top + 41, width);
+    if (hasCode) drawEpcCode(page.pdf, this.issued!, RIGHT - CODE_WIDTH, top, CODE_WIDTH);
+    page.y = Math.max(textEnd, hasCode ? top + CODE_WIDTH : 0) + 14;
   }
 
   private notes(): void {
-    const { words } = this;
+    const { page, words } = this;
     const { message, vatNote, energy, estimatedSlots, carried, currency, charges, credits } = this.document;
-    if (message) this.paragraph(message, {}, 8);
+    if (message) page.paragraph(message, {}, 8);
     const notes = [
       vatNote,
       carried && words[carried],
@@ -296,6 +236,6 @@ class Layout {
       energy && [...charges.lines, ...credits.lines].some(({ net }) => net < 0n) && words.negative,
       energy && fill(words.rounding, { currency }),
     ];
-    for (const note of notes) if (note) this.paragraph(note, { size: 8, colour: GREY }, 2);
+    for (const note of notes) if (note) page.paragraph(note, { size: 8, colour: GREY }, 2);
   }
 }

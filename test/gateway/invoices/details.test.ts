@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { stringify } from "yaml";
-import { importMembers } from "../../../gateway/invoices/members.js";
+import { importMembers } from "../../../gateway/invoices/members-sheet.js";
 import { parseInvoiceSettings, settingsTemplate } from "../../../gateway/invoices/settings.js";
 import { scratchFolder } from "../../shared/node/scratch.js";
 import { bill, ISSUER, MANDATE, month, newOffice, person, SETTINGS } from "./office.js";
