@@ -74,7 +74,7 @@ async function prepareMeter(
   log: Log,
 ): Promise<(lifetime: Lifetime) => RunningMeter> {
   const openUplink = await prepareUplink(options, bundle, log);
-  const fhipe = bundle.compare === "fhipe" ? await import("../../shared/crypto/fhipe/reading.js") : undefined;
+  const fhipe = bundle.compare === "fhipe" ? await import("./encryption.js") : undefined;
   return (lifetime) => {
     const files = lifetime.own(openMeterState(options, bundle, log));
     const uplink = lifetime.own(openUplink());
@@ -96,7 +96,7 @@ async function prepareMeter(
         clock: Date.now,
         steadyClock: () => performance.now(),
         report: (event) => logMeterEvent(log, bundle.slotMinutes, event),
-        encryptReading: fhipe?.encryptReading,
+        encryptReading: fhipe?.encryptAndCollect,
       },
     );
     const status = meter.status();
