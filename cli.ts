@@ -15,6 +15,16 @@ addSimCommands(program);
 addGatewayCommands(program);
 addDeviceCommands(program);
 
+// Set in the package that `npm run pack:device` makes.
+const { onlyCommands } = manifest as { onlyCommands?: string[] };
+program.hook("preSubcommand", (_, command) => {
+  if (!onlyCommands || onlyCommands.includes(command.name())) return;
+  throw new InputError(
+    `This is the small package, which has only the commands ${onlyCommands.join(" and ")}. For ${command.name()}, ` +
+      `install the whole one over it: npm install --global ./hushmeter-${manifest.version}.tgz`,
+  );
+});
+
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {
   if (error.code !== "EPIPE") throw error;
 });
