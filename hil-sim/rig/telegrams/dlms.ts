@@ -1,15 +1,13 @@
 import { fillCrcTable, updateCrc } from "../../../shared/links/serial/crc.js";
-import { sealGcm, type GcmKeys } from "./gcm.js";
 import { DEFAULT_METER_ID, type MeterState } from "./registers.js";
 
 export type DlmsLayout = "scaled" | "pairs" | "code-list" | "positions";
 
 const CRC_TABLE = fillCrcTable(new Uint16Array(256), 0x8408);
-const LLC_HEADER = [0xe6, 0xe7, 0];
-const TITLE = Buffer.from("SIM00001");
+export const LLC_HEADER = [0xe6, 0xe7, 0];
 const UNIT_WH = 30;
 
-const lengthBytes = (size: number): number[] =>
+export const lengthBytes = (size: number): number[] =>
   size < 128 ? [size] : size < 256 ? [0x81, size] : [0x82, size >> 8, size & 255];
 export const structure = (...members: number[][]): number[] => [2, ...lengthBytes(members.length), ...members.flat()];
 export const octets = (bytes: Iterable<number>): number[] => [9, ...lengthBytes([...bytes].length), ...bytes];
@@ -52,13 +50,7 @@ export function dlmsMessage(state: MeterState, layout: DlmsLayout = "scaled"): U
   return notification(structure(list, ...entries.map(([, value]) => value)));
 }
 
-/** With a tag if there is an authentication key. */
-export function encryptDlms(message: Uint8Array, keys: GcmKeys, counter: number): Uint8Array {
-  const sealed = sealGcm(message, keys, TITLE, counter);
-  return Buffer.from([0xdb, 8, ...TITLE, ...lengthBytes(sealed.length), ...sealed]);
-}
-
-function inParts(
+export function inParts(
   bytes: number[],
   size: number,
   wrap: (part: number[], index: number, isLast: boolean) => number[],
@@ -67,7 +59,7 @@ function inParts(
   return Buffer.from(parts.flatMap((part, index) => wrap(part, index, index === parts.length - 1)));
 }
 
-function hdlcFrame(information: number[], isLast: boolean): number[] {
+export function hdlcFrame(information: number[], isLast: boolean): number[] {
   const withCrc = (bytes: number[]): number[] => {
     const crc = updateCrc(CRC_TABLE, 0xffff, Buffer.from(bytes)) ^ 0xffff;
     return [...bytes, crc & 255, crc >> 8];
@@ -80,19 +72,6 @@ function hdlcFrame(information: number[], isLast: boolean): number[] {
 /** In segments of at most `size` bytes. */
 export const frameHdlc = (message: Uint8Array, size = 2000): Uint8Array =>
   inParts([...LLC_HEADER, ...message], size, (part, _, isLast) => hdlcFrame(part, isLast));
-
-/** By general block transfer, with an HDLC frame for each block. */
-export const frameBlocks = (message: Uint8Array, size: number): Uint8Array =>
-  inParts([...message], size, (part, index, isLast) => {
-    const header = [0xe0, isLast ? 0xc0 : 0x40, 0, index + 1, 0, 0, ...lengthBytes(part.length)];
-    return hdlcFrame([...(index === 0 ? LLC_HEADER : []), ...header, ...part], true);
-  });
-
-export const frameMbus = (message: Uint8Array, size = 245): Uint8Array =>
-  inParts([...message], size, (part, index, isLast) => {
-    const body = [0x53, 0xff, index | (isLast ? 0x10 : 0), 0x01, 0x67, ...part];
-    return [0x68, body.length & 255, body.length & 255, 0x68, ...body, body.reduce((a, b) => a + b) & 255, 0x16];
-  });
 
 /** A plain push in one HDLC frame. */
 export const writeDlms = (state: MeterState): Uint8Array => frameHdlc(dlmsMessage(state));

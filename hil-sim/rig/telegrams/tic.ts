@@ -1,30 +1,19 @@
 import { clockText } from "./p1.js";
 import type { MeterState } from "./registers.js";
 
-const METER_ID = "000000000001";
-const register = (wh: number | null): string => String(Math.floor(wh ?? 0) % 1e9).padStart(9, "0");
+export const TIC_METER_ID = "000000000001";
+export const ticRegister = (wh: number | null): string => String(Math.floor(wh ?? 0) % 1e9).padStart(9, "0");
 
 /** A Linky's frame in standard mode. */
-export function writeTic({ importWh, exportWh, timeMs = null, meterId = METER_ID }: MeterState): Uint8Array {
-  const clock = clockText(timeMs, {});
+export function writeTic({ importWh, exportWh, timeMs = null, meterId = TIC_METER_ID }: MeterState): Uint8Array {
+  const clock = clockText(timeMs);
   return frameTic("\t", [
     ["ADSC", meterId],
     ["VTIC", "02"],
     ["DATE", (clock.endsWith("S") ? "E" : "H") + clock.slice(0, -1), ""],
-    ["EAST", register(importWh)],
-    ["EASF01", register(importWh)],
-    ...(exportWh === null ? [] : [["EAIT", register(exportWh)]]),
-  ]);
-}
-
-/** Historic mode has no clock and no export. The import is shared between two tariffs. */
-export function writeHistoricTic({ importWh, meterId = METER_ID }: MeterState): Uint8Array {
-  const offPeakWh = Math.floor((importWh ?? 0) / 3);
-  return frameTic(" ", [
-    ["ADCO", meterId],
-    ["OPTARIF", "HC.."],
-    ["HCHC", register(offPeakWh)],
-    ["HCHP", register((importWh ?? 0) - offPeakWh)],
+    ["EAST", ticRegister(importWh)],
+    ["EASF01", ticRegister(importWh)],
+    ...(exportWh === null ? [] : [["EAIT", ticRegister(exportWh)]]),
   ]);
 }
 

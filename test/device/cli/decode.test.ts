@@ -4,9 +4,10 @@ import { join } from "node:path";
 import { Command } from "commander";
 import { afterAll, expect, test, vi } from "vitest";
 import { addMeterTools } from "../../../device/cli/meter-tools.js";
-import { encryptP1, writeP1, writePlainP1 } from "../../../hil-sim/rig/telegrams/p1.js";
+import { writeP1 } from "../../../hil-sim/rig/telegrams/p1.js";
 import { frameTic } from "../../../hil-sim/rig/telegrams/tic.js";
 import { writeSml } from "../../../hil-sim/rig/telegrams/sml.js";
+import { encryptP1, writePlainP1 } from "../../support/telegrams.js";
 import { textOf, withParity } from "../readers/feed.js";
 
 const folder = mkdtempSync(join(tmpdir(), "hushmeter-decode-"));

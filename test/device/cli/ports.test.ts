@@ -4,14 +4,22 @@ import { SerialPort, SerialPortMock } from "serialport";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { detectMeter } from "../../../device/cli/detect.js";
 import { ports } from "../../../device/cli/ports.js";
-import { encryptP1, writeP1, writeElgama, writePlainP1 } from "../../../hil-sim/rig/telegrams/p1.js";
+import { writeP1 } from "../../../hil-sim/rig/telegrams/p1.js";
 import { writeSml } from "../../../hil-sim/rig/telegrams/sml.js";
-import { dlmsMessage, encryptDlms, frameHdlc, frameMbus, writeDlms } from "../../../hil-sim/rig/telegrams/dlms.js";
-import { writeHistoricTic, writeTic } from "../../../hil-sim/rig/telegrams/tic.js";
+import { dlmsMessage, frameHdlc, writeDlms } from "../../../hil-sim/rig/telegrams/dlms.js";
+import { writeTic } from "../../../hil-sim/rig/telegrams/tic.js";
 import { openPort } from "../../../shared/links/serial/open-port.js";
 import { testWith } from "../../support/programs.js";
 import { cable } from "../../shared/links/serial/socat.js";
 import { scratchFolder } from "../../shared/node/scratch.js";
+import {
+  encryptDlms,
+  encryptP1,
+  frameMbus,
+  writeElgama,
+  writeHistoricTic,
+  writePlainP1,
+} from "../../support/telegrams.js";
 import { withParity } from "../readers/feed.js";
 
 const state = { importWh: 1, exportWh: 2 };

@@ -3,10 +3,7 @@ import { createPortReader } from "../../../device/readers/port-reader.js";
 import {
   count,
   dlmsMessage,
-  encryptDlms,
-  frameBlocks,
   frameHdlc,
-  frameMbus,
   notification,
   obis,
   octets,
@@ -14,6 +11,7 @@ import {
   structure,
   writeDlms,
 } from "../../../hil-sim/rig/telegrams/dlms.js";
+import { encryptDlms, frameBlocks, frameMbus } from "../../support/telegrams.js";
 import { CENTRAL_EUROPE, feed } from "./feed.js";
 
 const [key, authKey] = [Buffer.alloc(16, 1), Buffer.alloc(16, 2)];

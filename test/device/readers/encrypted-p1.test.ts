@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { createPortReader } from "../../../device/readers/port-reader.js";
-import { encryptP1, writeElgama, writeP1, writePlainP1 } from "../../../hil-sim/rig/telegrams/p1.js";
+import { writeP1 } from "../../../hil-sim/rig/telegrams/p1.js";
+import { encryptP1, writeElgama, writePlainP1 } from "../../support/telegrams.js";
 import { CENTRAL_EUROPE, chunked, feed } from "./feed.js";
 
 const key = Buffer.alloc(16, 1);

@@ -3,24 +3,20 @@ import { describe, expect, test } from "vitest";
 import { createPortReader } from "../../../device/readers/port-reader.js";
 import { createP1Reader } from "../../../device/readers/p1.js";
 import { createSmlReader } from "../../../device/readers/sml.js";
+import { frameP1, writeP1 } from "../../../hil-sim/rig/telegrams/p1.js";
+import { frameSml, smlEntry, smlMessages, unsigned, writeSml } from "../../../hil-sim/rig/telegrams/sml.js";
+import { dlmsMessage, frameHdlc, writeDlms } from "../../../hil-sim/rig/telegrams/dlms.js";
+import { writeTic } from "../../../hil-sim/rig/telegrams/tic.js";
 import {
+  encryptDlms,
   encryptP1,
-  frameP1,
+  frameBlocks,
+  frameMbus,
   writeElgama,
-  writeP1,
+  writeHistoricTic,
   writePlainP1,
   writeReadout,
-} from "../../../hil-sim/rig/telegrams/p1.js";
-import { frameSml, smlEntry, smlMessages, unsigned, writeSml } from "../../../hil-sim/rig/telegrams/sml.js";
-import {
-  dlmsMessage,
-  encryptDlms,
-  frameBlocks,
-  frameHdlc,
-  frameMbus,
-  writeDlms,
-} from "../../../hil-sim/rig/telegrams/dlms.js";
-import { writeHistoricTic, writeTic } from "../../../hil-sim/rig/telegrams/tic.js";
+} from "../../support/telegrams.js";
 import { CENTRAL_EUROPE, chunked, chunkSizes, damage, feed, noise, textOf } from "./feed.js";
 
 const key = Buffer.alloc(16, 1);

@@ -1,7 +1,8 @@
 import { describe, expect, test } from "vitest";
 import { createP1Reader } from "../../../device/readers/p1.js";
-import { frameP1, frameReadout, writeP1, writePlainP1 } from "../../../hil-sim/rig/telegrams/p1.js";
+import { frameP1, writeP1 } from "../../../hil-sim/rig/telegrams/p1.js";
 import { fillCrcTable, updateCrc } from "../../../shared/links/serial/crc.js";
+import { frameReadout, writePlainP1 } from "../../support/telegrams.js";
 import { CENTRAL_EUROPE, chunked, feed, textOf } from "./feed.js";
 
 const read = (...chunks) => feed(createP1Reader, chunks, CENTRAL_EUROPE);

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { createTicReader } from "../../../device/readers/tic.js";
-import { frameTic, writeHistoricTic, writeTic } from "../../../hil-sim/rig/telegrams/tic.js";
+import { frameTic, writeTic } from "../../../hil-sim/rig/telegrams/tic.js";
+import { writeHistoricTic } from "../../support/telegrams.js";
 import { CENTRAL_EUROPE, feed, textOf } from "./feed.js";
 
 const read = (...chunks) => feed(createTicReader, chunks, CENTRAL_EUROPE);
