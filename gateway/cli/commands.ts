@@ -1,7 +1,7 @@
 import { Option, type Command } from "commander";
-import { wholeNumberParser } from "../../shared/node/flags.js";
+import { several, wholeNumberParser } from "../../shared/node/flags.js";
 import { BILLED, MATCHINGS, OPENINGS, SPLITS } from "../../shared/market/settings.js";
-import { addTableFlags } from "../../shared/tables/flags.js";
+import { addTableFlags, encodingOption } from "../../shared/tables/flags.js";
 import { addInvoicesCommand } from "./invoices-command.js";
 import { addMonitorCommand } from "./monitor-command.js";
 import type { BackupFlags } from "./backup.js";
@@ -11,7 +11,6 @@ import type { InitFlags } from "./init.js";
 import type { SignFlags } from "./sign-prices.js";
 import type { GatewayFlags } from "../run/gateway.js";
 
-const several = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 const severalRoles = (value: string, earlier: string[] = []): string[] => [...earlier, ...value.split(",")];
 
 const portNumber = wholeNumberParser(65_535, "Give 0 to 65535.");
@@ -122,7 +121,7 @@ function addEnrolFlags(enrol: Command): Command {
     .addOption(
       action("--csv <file>", "CSV: household, and zone and supplier if the market has several", "name", "publicKeys"),
     )
-    .option("--encoding <name>", "for a file that is not Unicode, such as windows-1252")
+    .addOption(encodingOption())
     .addOption(action("--list", "show the households", ...all))
     .optionsGroup("Changing the household given with --name:")
     .addOption(action("--revoke <device>", "shut a device out", ...terms, "publicKeys").choices(devices))

@@ -1,4 +1,6 @@
 import { Option, type Command } from "commander";
+import { several } from "../../shared/node/flags.js";
+import { encodingOption, dateOrderOption } from "../../shared/tables/flags.js";
 import type { TableOptions } from "../../shared/tables/table.js";
 import type { CreditFlags } from "../invoices/commands/issue.js";
 import type { ListFlags, PaidFlags } from "../invoices/commands/money.js";
@@ -35,7 +37,7 @@ export function addInvoicesCommand(program: Command): void {
       .option(
         "--include <household>",
         "invoice it though its bill is pending, disputed or failed, or its invoice is cancelled; repeat for more",
-        (name: string, earlier: string[] = []) => [...earlier, name],
+        several,
       )
       .option(...DATE);
 
@@ -45,8 +47,8 @@ export function addInvoicesCommand(program: Command): void {
 
   command("members", "read members' details from a CSV file, or print them as one")
     .argument("[file]", "CSV: household, name, street, postcode, town and more")
-    .option("--encoding <name>", "for a file that is not Unicode, such as windows-1252")
-    .addOption(new Option("--date-order <order>", "for dates such as 01/02/2024").choices(["dmy", "mdy"]))
+    .addOption(encodingOption())
+    .addOption(dateOrderOption())
     .action(async (file: string | undefined, flags: OfficeFlags & TableOptions) =>
       (await setup()).members(file, flags),
     );

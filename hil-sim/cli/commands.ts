@@ -1,4 +1,5 @@
 import { InvalidArgumentError, Option, type Command } from "commander";
+import { BILLED, MATCHINGS, OPENINGS, SLOT_MINUTES, SPLITS } from "../../shared/market/settings.js";
 import { wholeNumberParser } from "../../shared/node/flags.js";
 import { addTableFlags } from "../../shared/tables/flags.js";
 import { CHEAT_KINDS } from "../cheats/kinds.js";
@@ -9,11 +10,11 @@ import type { SimFlags } from "./run-sim.js";
 export const parseWholeNumber = wholeNumberParser();
 
 function slotMinutes(text: string): number {
-  if (!["5", "15", "30", "60"].includes(text)) throw new InvalidArgumentError("Give 5, 15, 30 or 60.");
+  if (!SLOT_MINUTES.map(String).includes(text)) throw new InvalidArgumentError("Give 5, 15, 30 or 60.");
   return Number(text);
 }
 
-const choice = (flags: string, description: string, choices: string[]): Option =>
+const choice = (flags: string, description: string, choices: readonly string[]): Option =>
   new Option(flags, description).choices(choices);
 
 const READINGS = [
@@ -44,22 +45,12 @@ function addDataFlags(command: Command): Command {
 function addRuleFlags(command: Command): Command {
   return command
     .addOption(
-      choice("--matching <way>", "bill given bids (the default), clear orders, or share what was measured", [
-        "given",
-        "auction",
-        "pro-rata",
-      ]),
+      choice("--matching <way>", "bill given bids (the default), clear orders, or share what was measured", MATCHINGS),
     )
     .addOption(
-      choice("--split <among>", "who pays for straying from bids (default: all; proportional under auction)", [
-        "all",
-        "liable",
-        "proportional",
-      ]),
+      choice("--split <among>", "who pays for straying from bids (default: all; proportional under auction)", SPLITS),
     )
-    .addOption(
-      choice("--billed <energy>", "under pro-rata: all of it (the default), or only what was shared", ["all", "local"]),
-    )
+    .addOption(choice("--billed <energy>", "under pro-rata: all of it (the default), or only what was shared", BILLED))
     .option("--min-crowd <n>", "fewest households that a total may cover (default: 5)", parseWholeNumber)
     .option("--limit-wh <n>", "largest import, export or bid in a slot (default: 32767)", parseWholeNumber);
 }
@@ -96,7 +87,11 @@ function addSim(program: Command): void {
   addDataFlags(sim)
     .optionsGroup("The demo:")
     .option("--seed <n>", "picks its weather and households, never a key (default: 1)", parseWholeNumber)
-    .option("--households <n>", "(default: 60, or 20 under fhipe or dishonest-majority)", parseWholeNumber)
+    .option(
+      "--households <n>",
+      "(default: 60; 40 under auction; 20 under fhipe or dishonest-majority)",
+      parseWholeNumber,
+    )
     .option("--slots <n>", "half hours (default: 48, or 12 under fhipe or dishonest-majority)", parseWholeNumber)
     .optionsGroup("The market:");
   addRuleFlags(sim)
@@ -108,17 +103,14 @@ function addSim(program: Command): void {
       ]),
     )
     .addOption(
-      choice("--opening <kind>", "a supplier learns each bill exactly (the default), or as rounded lines", [
-        "exact",
-        "itemised",
-      ]),
+      choice("--opening <kind>", "a supplier learns each bill exactly (the default), or as rounded lines", OPENINGS),
     )
     .addOption(choice("--pads <kind>", "from a secret (the default), or each drawn at random", ["derived", "random"]))
     .option("--min-slots <n>", "fewest slots that a bill may cover (default: 48)", parseWholeNumber)
     .optionsGroup("What goes wrong:")
     .option("--scenario <file>", "households, faults and expectations, from a YAML file or a shipped one by name")
     .option("--faults <seed>", "lose frames, crash roles and cut power, all healed in time", parseWholeNumber)
-    .addOption(choice("--cheat <kind>", "one party misbehaves; exits 0 if it is caught or refused", [...CHEAT_KINDS]))
+    .addOption(choice("--cheat <kind>", "one party misbehaves; exits 0 if it is caught or refused", CHEAT_KINDS))
     .optionsGroup("Your own device, as one household's meter:")
     .option("--device <household>", "that household's name or number")
     .option("--device-port <path>", "serial port on which to play the electricity meter")

@@ -1,5 +1,6 @@
 import { InputError } from "../../shared/util/errors.js";
 import { marketSettingsSchema, type MarketSettings, type MarketSettingsInput } from "../../shared/market/settings.js";
+import { flagName } from "../../shared/node/flags.js";
 import { tableOptions, type TableFlags } from "../../shared/tables/flags.js";
 import { demoMarket } from "./demo/demo.js";
 import { loadMarketData } from "./load.js";
@@ -55,8 +56,6 @@ const DEMO_FLAGS = ["seed", "households", "slots"] as const;
 /** Each comparison under `fhipe`, and each slot under `dishonest-majority`, costs far more. */
 const SMALL_DEMO = { households: 20, slots: 12 };
 const AUCTION_DEMO = { households: 40, slots: undefined };
-
-const flagName = (key: string): string => `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 
 /** The settings that flags give, over those of `base`. */
 export function chooseSettings(flags: MarketFlags, base: MarketSettingsInput = {}): MarketSettings {

@@ -26,8 +26,6 @@ export interface LoadedMarket {
   timeZone: string;
   /** For the user: every default taken, and everything left out. */
   notes: string[];
-  /** Slots count from 1970, like `firstSlot`. */
-  missingReadings: { household: string; slot: number }[];
 }
 
 /** A user's files as one billing period. Throws InputError, and never returns part of a market. */
@@ -76,10 +74,7 @@ export function loadMarketData(options: LoadOptions): LoadedMarket {
     forecastBids(data.households, slotsPerDay);
     clearBids(data.households);
   }
-  const missingReadings = data.households.flatMap(({ name, slots }) =>
-    slots.flatMap((slot, index) => (slot ? [] : [{ household: name, slot: data.firstSlot + index }])),
-  );
-  return { data, timeZone: table.timeZone, notes, missingReadings };
+  return { data, timeZone: table.timeZone, notes };
 }
 
 /** The households that miss the most come first. */

@@ -1,4 +1,5 @@
 import type { Fees, Prices } from "../../shared/billing/money.js";
+import { flagName } from "../../shared/node/flags.js";
 import {
   formatFormula,
   FORMULA_ADVICE,
@@ -58,9 +59,7 @@ export function loadPrices(period: Period, options: PriceOptions, notes: string[
     const text = options[name];
     const parsed = text === undefined ? { factor: 0n, markup: DEFAULT_PRICES[name] } : parseFormula(text);
     if (parsed) return parsed;
-    throw new InputError(
-      `--${name.replace("I", "-i")} is ${quote(text!)}. Give ${FORMULA_ADVICE}, with a decimal point.`,
-    );
+    throw new InputError(`${flagName(name)} is ${quote(text!)}. Give ${FORMULA_ADVICE}, with a decimal point.`);
   };
   const trading = options.trading === undefined ? undefined : formula("trading");
   const formulas: PriceFormulas = { retail: formula("retail"), feedIn: formula("feedIn"), trading };

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { flagName } from "../../shared/node/flags.js";
 import { InputError } from "../../shared/util/errors.js";
 
 const baud = z.int().min(50).max(4_000_000);
@@ -33,7 +34,7 @@ const BAUD_RATES = { p1: 115_200, sml: 9600, dlms: 2400, tic: 9600, modbus: 9600
 
 const flagKey = (key: string): string =>
   key === "household" ? "device" : `device${key[0]!.toUpperCase()}${key.slice(1)}`;
-const flagName = (key: string): string => `--${flagKey(key).replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+const flagOf = (key: string): string => flagName(flagKey(key));
 
 /** The flags over a scenario's `device`. Undefined if neither asks for a device. */
 export function rigOptions(flags: DeviceFlags, scenario?: DeviceChoices): RigOptions | undefined {
@@ -42,16 +43,12 @@ export function rigOptions(flags: DeviceFlags, scenario?: DeviceChoices): RigOpt
   if (given.length === 0 && !scenario) return undefined;
   const { data: chosen, error } = deviceSchema.safeParse({ ...scenario, ...Object.fromEntries(given) });
   if (error)
-    throw new InputError(
-      error.issues.map(({ path, message }) => `${flagName(String(path[0]))}: ${message}`).join("; "),
-    );
+    throw new InputError(error.issues.map(({ path, message }) => `${flagOf(String(path[0]))}: ${message}`).join("; "));
 
   const { household, port, uplink, protocol } = chosen;
   if (!household || !port || !uplink) {
     const missing = (["household", "port", "uplink"] as const).filter((key) => !chosen[key]);
-    throw new InputError(
-      `A device under test needs a household and two ports. Add ${missing.map(flagName).join(", ")}.`,
-    );
+    throw new InputError(`A device under test needs a household and two ports. Add ${missing.map(flagOf).join(", ")}.`);
   }
   if (port === uplink) throw new InputError(`${port} is both --device-port and --device-uplink. Give each its own.`);
   return { ...DEFAULTS, baud: BAUD_RATES[protocol ?? DEFAULTS.protocol], ...chosen, household, port, uplink };

@@ -18,3 +18,9 @@ export function wholeNumberParser(most = 999_999_999, remedy = "Give a whole num
     throw new InvalidArgumentError(remedy);
   };
 }
+
+/** For an option that may be repeated. */
+export const several = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+/** The flag that commander keeps under this key: `--slot-minutes` for `slotMinutes`. */
+export const flagName = (key: string): string => `--${key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;

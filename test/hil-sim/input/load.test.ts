@@ -31,13 +31,13 @@ function bare(households: number, slots: number, minutes = 30, start = "2025-06-
 
 describe("readings", () => {
   test("a full file is taken as it is", () => {
-    const { data, missingReadings } = loadRows(ROWS);
+    const { data, notes } = loadRows(ROWS);
     expect(data).toMatchObject({ slotMinutes: 30, firstSlot: FIRST_SLOT, fees: new Map() });
     expect(data.households).toEqual([
       { name: "a", zone: "north", supplier: "amber", slots: [slot(0, 1600, 500), slot(10, 400, 450), slot(20, 0, 0)] },
       { name: "b", zone: "north", supplier: "brook", slots: [slot(300, 0, -500), slot(700, 0, -450), slot(50, 0, 0)] },
     ]);
-    expect(missingReadings).toEqual([]);
+    expect(notes.join()).not.toContain("Missing");
   });
 
   test("a German spreadsheet of it gives the same market", () => {
@@ -71,9 +71,8 @@ describe("readings", () => {
     ["row", ROWS.toSpliced(4, 1)],
     ["pair of cells", ROWS.with(4, "b,north,brook,2025-06-21T12:30Z,,,")],
   ])("a missing %s is a missing reading", (_, rows) => {
-    const { data, notes, missingReadings } = loadRows(rows);
+    const { data, notes } = loadRows(rows);
     expect(data.households[1].slots).toEqual([slot(300, 0, -500), undefined, slot(50, 0, 0)]);
-    expect(missingReadings).toEqual([{ household: "b", slot: FIRST_SLOT + 1 }]);
     expect(notes.join()).toMatch(/Missing readings: 1 of 6.*"b" at 2025-06-21T12:30Z/);
   });
 
@@ -138,7 +137,7 @@ describe("the slot length", () => {
     const { data, notes } = load(mixed);
     expect([data.slotMinutes, data.households[0].slots[0].exportWh]).toEqual([60, 237]);
     expect(notes.join()).toMatch(/every 60 minutes.*--slot-minutes 30/);
-    expect(load(mixed, { slotMinutes: 30 }).missingReadings).toHaveLength(12);
+    expect(load(mixed, { slotMinutes: 30 }).notes.join()).toContain("Missing readings: 12 of");
   });
 
   test.each([
