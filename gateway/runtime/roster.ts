@@ -8,6 +8,8 @@ export class Roster {
   private readonly table: Table<Member>;
   private cached: Map<number, Member> | undefined;
   private sorted: Member[] | undefined;
+  /** Asked after every frame while a slot's readings come in. */
+  private lastMeters: { slot: number; supplier: number | undefined; members: readonly Member[] } | undefined;
 
   constructor(store: Store) {
     this.table = store.table("members", ["household"], memberSchema);
@@ -32,8 +34,12 @@ export class Roster {
   }
 
   /** The same, without those whose meter is revoked. */
-  metersAt(slot: number, supplier?: number): Member[] {
-    return this.at(slot, supplier).filter((member) => termAt(member, slot)!.meterKey);
+  metersAt(slot: number, supplier?: number): readonly Member[] {
+    if (this.lastMeters?.slot !== slot || this.lastMeters.supplier !== supplier) {
+      const members = this.at(slot, supplier).filter((member) => termAt(member, slot)!.meterKey);
+      this.lastMeters = { slot, supplier, members };
+    }
+    return this.lastMeters.members;
   }
 
   /** A supplier's customers in any slot of a period. */
@@ -46,7 +52,7 @@ export class Roster {
     if ((this.get(member.household)?.revision ?? -1) >= member.revision) return false;
     this.table.put([member.household], member);
     this.members.set(member.household, member);
-    this.sorted = undefined;
+    this.sorted = this.lastMeters = undefined;
     return true;
   }
 
@@ -59,7 +65,7 @@ export class Roster {
 
   /** After a transaction has rolled back. */
   reload(): void {
-    this.cached = this.sorted = undefined;
+    this.cached = this.sorted = this.lastMeters = undefined;
   }
 
   private get members(): Map<number, Member> {

@@ -4,6 +4,7 @@ import { isBytes, isCount } from "../util/bytes.js";
 import { bigintFromBytes, bigintToBytes, RING_BYTES, ringFromBytes, ringToBytes } from "./ring.js";
 import { IdSet } from "../util/id-set.js";
 import { decodeCbor, encodeCbor } from "./cbor.js";
+import { compiled } from "./compiled-schema.js";
 
 export const count = z.custom<number>(isCount);
 export const text = z.string().max(1000);
@@ -33,8 +34,8 @@ export const idSet = z.codec(z.custom<readonly number[]>(isBounds), z.instanceof
 });
 
 export const pack = <Schema extends z.ZodType>(schema: Schema, value: z.output<Schema>): Uint8Array =>
-  encodeCbor(z.encode(schema, value));
+  encodeCbor(compiled(schema).encode(value));
 
 /** Undefined if the bytes are not what the schema describes. */
 export const unpack = <Schema extends z.ZodType>(schema: Schema, packed: Uint8Array): z.output<Schema> | undefined =>
-  schema.safeParse(decodeCbor(packed)).data;
+  compiled(schema).decode(decodeCbor(packed));

@@ -1,4 +1,5 @@
 import { groupBy } from "../util/collections.js";
+import { compiled } from "../encoding/compiled-schema.js";
 import type { Clock, Link } from "../links/link.js";
 import { isDevice, roleOf, type Address } from "../market/address.js";
 import type { Header } from "./envelope.js";
@@ -8,7 +9,7 @@ import { messages, type Body, type Kind } from "./messages.js";
 import { MAX_RECEIPT_IDS, unpackReceipt } from "./meter-bodies.js";
 import { Outbox, toKey, type OutboxStore, type QueuedFrame } from "./outbox.js";
 import { RateLimit } from "./rate-limit.js";
-import { Sealer, type SealerOptions } from "./sealer.js";
+import { isSameKey, Sealer, type SealerOptions } from "./sealer.js";
 import { isPublication } from "./signed.js";
 
 /**
@@ -193,7 +194,7 @@ export class Endpoint {
     }
     // A frame ahead of this one may have revoked or replaced its sender.
     const key = this.options.peerKey(header.from, header.slot);
-    if (!key || Buffer.compare(key, message.senderKey) !== 0) {
+    if (!key || !isSameKey(key, message.senderKey)) {
       this.options.report({ type: "dropped", reason: "unknown-sender", from: header.from });
       return false;
     }
@@ -215,9 +216,9 @@ export class Endpoint {
     if (!Object.hasOwn(this.handlers, kind) || !messages[kind].senders.includes(roleOf(header.from))) {
       throw new Refusal("unexpected-frame", `${header.from} may not send this kind of frame to ${header.to}`);
     }
-    const parsed = messages[kind].body.safeParse(body);
-    if (!parsed.success) throw new Refusal("malformed-frame", `the body is not that of a ${kind} frame`);
-    return (this.handlers[kind] as (header: Header, body: unknown) => Outcome)(header, parsed.data);
+    const parsed = compiled(messages[kind].body).decode(body);
+    if (parsed === undefined) throw new Refusal("malformed-frame", `the body is not that of a ${kind} frame`);
+    return (this.handlers[kind] as (header: Header, body: unknown) => Outcome)(header, parsed);
   }
 
   // All fragments of a message go in one receipt: were only some acknowledged, the rest could never make a whole.

@@ -1,7 +1,8 @@
-import { z } from "zod";
+import type { z } from "zod";
 import { nodePrimitives } from "../crypto/node-primitives.js";
 import type { Address } from "../market/address.js";
 import { decodeCbor, encodeCborView } from "../encoding/cbor.js";
+import { compiled } from "../encoding/compiled-schema.js";
 import { decryptFrame, derivePairKeys, isNewerFrame, MAX_FRAME_BYTES, parseFrame, sealEncoded } from "./envelope.js";
 import type { Header, PairKeys } from "./envelope.js";
 import type { DropReason } from "./events.js";
@@ -17,6 +18,9 @@ export interface SealerOptions {
   peerKey(peer: Address, slot: number): Uint8Array | undefined;
 }
 
+/** A roster gives the same array each time, which spares a comparison. */
+export const isSameKey = (a: Uint8Array, b: Uint8Array): boolean => a === b || Buffer.compare(a, b) === 0;
+
 /** One party's sealing and opening of frames. */
 export class Sealer {
   private readonly pairs = new Map<Address, { peerKey: Uint8Array; keys: PairKeys | undefined }>();
@@ -26,7 +30,7 @@ export class Sealer {
   /** No frames for a party without a key. */
   seal<K extends Kind>(to: Address, kind: K, slot: number, body: Body<K>, part = 0): QueuedFrame[] {
     const header = this.header(to, kind, slot, part);
-    const encoded = encodeCborView(z.encode(messages[kind].body as z.ZodType, body));
+    const encoded = encodeCborView(compiled<z.ZodType>(messages[kind].body).encode(body));
     if (encoded.length <= FRAGMENT_BYTES) return this.sealWith(header, encoded);
     return toFragments(header, encoded).flatMap((fragment, index) =>
       this.sealWith({ ...header, kind: "fragment", part: index }, encodeCborView(fragment)),
@@ -68,7 +72,7 @@ export class Sealer {
     const peerKey = this.options.peerKey(peer, slot);
     if (!peerKey) return undefined;
     const known = this.pairs.get(peer);
-    if (known && Buffer.compare(known.peerKey, peerKey) === 0) return known.keys;
+    if (known && isSameKey(known.peerKey, peerKey)) return known.keys;
     const keys = derivePairKeys(nodePrimitives, market, self, secretKey, peer, peerKey);
     this.pairs.set(peer, { peerKey, keys });
     return keys;

@@ -100,7 +100,7 @@ export class JobRunner {
       throw new Refusal("malformed-frame", "no such job, attempt or round");
     }
     if (this.typeOf(job).ended(key)) return "duplicate";
-    const known = this.jobs.get(key);
+    const known = this.jobs.peek(key);
     if (!known) return "early";
     if (attempt < known.attempt || known.status === "abandoned") return "duplicate";
     return storedIf(this.rounds.add([...key, attempt, round, numberOf(from) - 1], { view, payload }));

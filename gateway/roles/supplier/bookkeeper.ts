@@ -196,7 +196,7 @@ export class Bookkeeper {
 
     for (const { id: household, value: reading } of readings) {
       const { zone } = roster.get(household)!;
-      const bid = this.bids.get([slot, household]);
+      const bid = hasBids(market.settings) ? this.bids.get([slot, household]) : undefined;
       const billed = bill({ household, zone, reading, bid });
       if (!billed) continue;
       const { entry, flag, present } = billed;
@@ -204,7 +204,7 @@ export class Bookkeeper {
       if (present) addToCheck(household, reading, bid!, flag);
       if (flag.flagged)
         flagged.push({ household, zone, hasBid: bid !== undefined, maskedBalance: entry.masked.balance });
-      for (const table of [this.readings, this.bids]) table.delete([slot, household]);
+      if (bid) this.bids.delete([slot, household]);
       this.flags.forget?.(slot, household);
       done.push(household);
     }
@@ -212,6 +212,8 @@ export class Bookkeeper {
     const booked = this.bookedIn(slot).union(IdSet.of(done));
     if (done.length > 0) this.booked.put([slot], booked);
     const allBooked = done.length === readings.length;
+    if (allBooked) this.readings.delete([slot]);
+    else for (const household of done) this.readings.delete([slot, household]);
     const complete =
       allBooked && roster.metersAt(slot, numberOf(this.role.self)).every(({ household }) => booked.has(household));
     if (complete) this.incomplete.delete([slot]);
