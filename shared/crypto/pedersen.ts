@@ -65,12 +65,5 @@ export function commit(value: number | bigint, blinding: Uint8Array): Uint8Array
   return valueTerms(value).reduce(addCommitments, mask);
 }
 
-/** sum + weight·commitment, for a positive weight. Without a sum it starts one. */
-export function addWeighted(sum: Uint8Array | undefined, weight: bigint, commitment: Uint8Array): Uint8Array {
-  if (equalBytes(commitment, IDENTITY)) return sum ?? IDENTITY;
-  const weighted = sodium.crypto_scalarmult_ristretto255(toScalar(weight), commitment);
-  return sum ? addCommitments(sum, weighted) : weighted;
-}
-
 export const opens = (commitment: Uint8Array, value: bigint, blinding: Uint8Array): boolean =>
   equalBytes(commitment, commit(value, blinding));

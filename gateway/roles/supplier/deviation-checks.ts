@@ -2,7 +2,8 @@ import { z } from "zod";
 import { range, sum } from "../../../shared/util/collections.js";
 import { bidKeyDigest, maskedDeviation } from "../../../shared/crypto/bid-check.js";
 import { toIntegers } from "../../../shared/crypto/field.js";
-import { addCommitments, addWeighted, opens } from "../../../shared/crypto/pedersen.js";
+import { addCommitments, opens } from "../../../shared/crypto/pedersen.js";
+import { addWeighted } from "../../../shared/crypto/ristretto/weighted-sum.js";
 import { secureRandom } from "../../../shared/crypto/symmetric.js";
 import { slotWeight } from "../../../shared/crypto/weights.js";
 import {
@@ -135,7 +136,7 @@ export class DeviationChecks {
       const masked = sums ? sums.masked : 0n;
       this.sums.put([household, period], {
         slots: (sums?.slots ?? 0) + 1,
-        commitment: addWeighted(sums?.commitment, weight, addCommitments(reading.commitment, bid.commitment)),
+        commitment: addWeighted(sums?.commitment, weight, reading.commitment, bid.commitment),
         masked:
           masked === null || bid.maskedBid === null ? null : masked + weight * maskedDeviation(reading, bid.maskedBid),
         flags: (sums?.flags ?? 0n) + (flag.flagged ? weight : 0n),

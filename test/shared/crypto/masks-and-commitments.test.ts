@@ -4,7 +4,8 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
 import { mask, slotPads } from "../../../shared/crypto/pads.js";
-import { addWeighted, commit, isCommitment, opens, toScalar } from "../../../shared/crypto/pedersen.js";
+import { commit, isCommitment, opens, toScalar } from "../../../shared/crypto/pedersen.js";
+import { addWeighted } from "../../../shared/crypto/ristretto/weighted-sum.js";
 import { bigintFromBytes, ringFromBytes, signedRing } from "../../../shared/encoding/ring.js";
 import { chachaStream } from "../../../shared/crypto/symmetric.js";
 
@@ -51,7 +52,7 @@ test("a weighted sum of commitments opens to the weighted sum, and to nothing el
   fc.assert(
     fc.property(terms, (all) => {
       const sum = all.reduce(
-        (total, [value, blinding, weight]) => addWeighted(total, weight, commit(value, blinding)),
+        (total, [value, blinding, weight]) => addWeighted(total, weight, commit(value, blinding), new Uint8Array(32)),
         undefined,
       );
       const value = all.reduce((total, [each, , weight]) => total + weight * BigInt(each), 0n);
