@@ -1,6 +1,7 @@
 // Source files, and the quick tests that should notice a change in them, likeliest first.
 // A path that ends in a slash stands for the files directly in that folder.
 const SPDZ_ONLINE = ["archive", "arithmetic", "engine", "inputs", "lot", "openings", "outputs", "rounds"];
+const MASCOT = ["authentication", "base-transfers", "bits", "extension", "matrix", "products", "triples"];
 const serverTests = (...names) => names.map((name) => `test/gateway/roles/server/${name}.test.ts`);
 
 export const GROUPS = {
@@ -12,6 +13,16 @@ export const GROUPS = {
     {
       sources: SPDZ_ONLINE.map((name) => `gateway/roles/server/spdz/${name}.ts`),
       tests: serverTests("spdz/guards", "spdz/rounds", "spdz/engine", "spdz/archive-key", "computation", "spdz/market"),
+    },
+  ],
+  preprocessing: [
+    {
+      sources: MASCOT.map((name) => `gateway/roles/server/spdz/mascot/${name}.ts`),
+      tests: serverTests("spdz/kernels", "spdz/mascot"),
+    },
+    {
+      sources: ["buffers", "links/framing", "links/mesh"].map((name) => `gateway/roles/server/spdz/${name}.ts`),
+      tests: serverTests("spdz/buffers", "spdz/links", "spdz/rounds"),
     },
   ],
   screening: [

@@ -1,5 +1,6 @@
 // Follows SPDZ (Damgård et al., ePrint 2012/642). Departures are in docs/dishonest-majority.md.
-import { zeros, type FieldVector } from "../../../../shared/crypto/field.js";
+import * as field from "../../../../shared/crypto/field.js";
+import type { FieldVector } from "../../../../shared/crypto/field.js";
 import { Abort, type Channel, type Engine } from "../engine/engine.js";
 import * as linear from "../engine/linear.js";
 import { Archive } from "./archive.js";
@@ -30,7 +31,7 @@ export function spdzEngine(channel: Channel, lot: Lot, archiveKeyShare: FieldVec
     input: inTurn((shares, width) => takeInputs(channel, arithmetic, shares, width)),
     coins: inTurn((count) => tossElements(channel, count)),
     constant(values) {
-      const nothing = zeros(linear.lengthOf([values]));
+      const nothing = field.zeros(field.lengthOf(values));
       return arithmetic.openings.addPublic([nothing, nothing], values);
     },
     random: inTurn(async (count) => arithmetic.random(count)),

@@ -7,7 +7,7 @@ import { concatBytes } from "../../../../../shared/util/bytes.js";
 import { range } from "../../../../../shared/util/collections.js";
 import { digest, secureRandom } from "../../../../../shared/crypto/symmetric.js";
 import { Abort } from "../../engine/engine.js";
-import { bitAt, BLOCK_BITS, BLOCK_BYTES } from "./bits.js";
+import { bitAt, BLOCK_BITS, BLOCK_BYTES, partAt } from "./bits.js";
 
 await sodium.ready;
 
@@ -48,10 +48,10 @@ export function baseSender(context: string): BaseSide<SeedPairs> {
   const secret = randomScalar();
   const message = sodium.crypto_scalarmult_ristretto255_base(secret);
   const seed = (index: number, choice: number, pair: Uint8Array): Uint8Array => {
-    const points = [pair.subarray(0, POINT_BYTES), pair.subarray(POINT_BYTES)];
-    const offset = hashToPoint(context, index, choice, points[1 - choice]!);
+    const point = partAt(pair, choice, POINT_BYTES);
+    const offset = hashToPoint(context, index, choice, partAt(pair, 1 - choice, POINT_BYTES));
     const shared = withPeersPoint(() =>
-      sodium.crypto_scalarmult_ristretto255(secret, sodium.crypto_core_ristretto255_add(points[choice]!, offset)),
+      sodium.crypto_scalarmult_ristretto255(secret, sodium.crypto_core_ristretto255_add(point, offset)),
     );
     return seedFrom(context, index, choice, message, pair, shared);
   };
@@ -59,7 +59,7 @@ export function baseSender(context: string): BaseSide<SeedPairs> {
     message,
     finish: (theirs) =>
       TRANSFERS.map((index) => {
-        const pair = theirs.subarray(index * 2 * POINT_BYTES, (index + 1) * 2 * POINT_BYTES);
+        const pair = partAt(theirs, index, 2 * POINT_BYTES);
         return [seed(index, 0, pair), seed(index, 1, pair)];
       }),
   };
@@ -74,7 +74,10 @@ export function baseReceiver(context: string, choices: Uint8Array): BaseSide<Uin
       sodium.crypto_scalarmult_ristretto255_base(secret),
       hashToPoint(context, index, choice, decoy),
     );
-    return { choice, secret, pair: concatBytes(choice === 0 ? [chosen, decoy] : [decoy, chosen]) };
+    const pair = new Uint8Array(2 * POINT_BYTES);
+    pair.set(chosen, choice * POINT_BYTES);
+    pair.set(decoy, (1 - choice) * POINT_BYTES);
+    return { choice, secret, pair };
   });
   return {
     message: concatBytes(transfers.map(({ pair }) => pair)),

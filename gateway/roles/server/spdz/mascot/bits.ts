@@ -1,4 +1,5 @@
 import { type Cipher, createCipheriv } from "node:crypto";
+import { ELEMENT_BYTES, type FieldVector } from "../../../../../shared/crypto/field.js";
 import { free } from "../buffers.js";
 
 /** Keys, seeds and rows of the extension's matrix are all one AES block. */
@@ -12,6 +13,19 @@ export const partAt = (bytes: Uint8Array, index: number, length: number): Uint8A
   bytes.subarray(index * length, (index + 1) * length);
 
 export const blockAt = (bytes: Uint8Array, index: number): Uint8Array => partAt(bytes, index, BLOCK_BYTES);
+
+/** Bit 0 of every element, then bit 1 of every element, and so on. The elements are a multiple of 8. */
+export function bitsByPlace(vector: FieldVector): Uint8Array {
+  const bits = new Uint8Array(vector.byteLength);
+  for (let bit = 0, to = 0; bit < 8 * ELEMENT_BYTES; bit++) {
+    for (let at = bit >> 5; at < vector.length; to++) {
+      let byte = 0;
+      for (let place = 0; place < 8; place++, at += 3) byte |= ((vector[at]! >>> (bit & 31)) & 1) << place;
+      bits[to] = byte;
+    }
+  }
+  return bits;
+}
 
 /** AES in counter mode: encrypting adds the next stretch of the seed's stream. */
 export const seedStream = (seed: Uint8Array, start: Uint8Array = new Uint8Array(BLOCK_BYTES)): Cipher =>

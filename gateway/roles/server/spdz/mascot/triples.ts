@@ -7,7 +7,7 @@ import type { Material, Size } from "../lot.js";
 import { isAllZero, Openings } from "../openings.js";
 import { tossElements } from "../rounds.js";
 import { authenticate, type MacKey, randomElements } from "./authentication.js";
-import { partAt } from "./bits.js";
+import { bitsByPlace, partAt } from "./bits.js";
 import type { Extension } from "./extension.js";
 import type { Stretch } from "./matrix.js";
 import { crossProducts, FACTOR_BITS } from "./products.js";
@@ -16,7 +16,7 @@ import { crossProducts, FACTOR_BITS } from "./products.js";
 const CANDIDATES = 3;
 /** Triples come in multiples of this, so that each bit's transfers are whole words. */
 const TRIPLE_STEP = 32;
-/** Bounds a batch's memory and its messages. */
+/** Bounds a batch's memory and its messages. The candidates of its triples must fit in `MAX_STRETCH`. */
 export const MAX_BATCH: Size = { triples: 1024, masks: 4096 };
 /** The longest message of a batch: five authenticated values a triple, the masks and a pad. */
 export const MAX_MESSAGE_BYTES = (5 * MAX_BATCH.triples + MAX_BATCH.masks + 1) * FACTOR_BITS * field.ELEMENT_BYTES;
@@ -30,22 +30,22 @@ export async function makeBatch(channel: Channel, extension: Extension, key: Mac
   // A cheating sender can learn a few bits of the candidates. Random sums of them are uniform all the same.
   const weights = await tossElements(channel, 2 * CANDIDATES * count);
   const combine = (vector: FieldVector, which: number): FieldVector =>
-    sumOfCandidates(field.multiply(vector, stretch(weights, which, CANDIDATES * count)));
+    sumOfCandidates(field.multiply(vector, part(weights, which, CANDIDATES * count)));
   const combined = [0, 1].flatMap((which) => [combine(candidates.a, which), combine(candidates.c, which)]);
 
   const openings = new Openings(channel, key.share);
   const all = await authenticate(channel, key, openings, field.concat([b, ...combined, randomElements(size.masks)]));
-  const candidate = (which: number): Shared => all.map((vector) => stretch(vector, which, count));
+  const candidate = (which: number): Shared => all.map((vector) => part(vector, which, count));
   const triples = { b: candidate(0), a: candidate(1), c: candidate(2) };
   await sacrifice(channel, openings, triples, { a: candidate(3), c: candidate(4) });
   return { ...triples, masks: linear.slice(all, 5 * count, 5 * count + size.masks) };
 }
 
-const stretch = (vector: FieldVector, which: number, length: number): FieldVector =>
+const part = (vector: FieldVector, which: number, length: number): FieldVector =>
   field.slice(vector, which * length, (which + 1) * length);
 
 const sumOfCandidates = (vector: FieldVector): FieldVector =>
-  Array.from({ length: CANDIDATES }, (_, which) => stretch(vector, which, field.lengthOf(vector) / CANDIDATES)).reduce(
+  Array.from({ length: CANDIDATES }, (_, which) => part(vector, which, field.lengthOf(vector) / CANDIDATES)).reduce(
     (sum, candidate) => field.add(sum, candidate),
   );
 
@@ -75,19 +75,6 @@ async function multiply(
     },
   }));
   return { a, c: field.add(field.multiply(a, b), withPeers) };
-}
-
-/** Bit 0 of every element, then bit 1 of every element, and so on. The elements are a multiple of 8. */
-function bitsByPlace(vector: FieldVector): Uint8Array {
-  const bits = new Uint8Array(vector.byteLength);
-  for (let bit = 0, to = 0; bit < FACTOR_BITS; bit++) {
-    for (let at = bit >> 5; at < vector.length; to++) {
-      let byte = 0;
-      for (let place = 0; place < 8; place++, at += 3) byte |= ((vector[at]! >>> (bit & 31)) & 1) << place;
-      bits[to] = byte;
-    }
-  }
-  return bits;
 }
 
 /** Checks each triple against a second one with the same b, which is then thrown away. */

@@ -1,9 +1,9 @@
-// The WebAssembly loops of preprocessing, held against bit-by-bit and bigint arithmetic.
+// The inner loops of preprocessing, held against bit-by-bit and bigint arithmetic.
 import { execFileSync } from "node:child_process";
 import { createCipheriv } from "node:crypto";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { bitAt, partAt } from "../../../../../gateway/roles/server/spdz/mascot/bits.js";
+import { bitAt, bitsByPlace, partAt } from "../../../../../gateway/roles/server/spdz/mascot/bits.js";
 import { Matrix, MAX_STRETCH } from "../../../../../gateway/roles/server/spdz/mascot/matrix.js";
 import { offerProducts, takeProducts } from "../../../../../gateway/roles/server/spdz/mascot/products.js";
 import * as field from "../../../../../shared/crypto/field.js";
@@ -13,6 +13,15 @@ import { range } from "../../../../../shared/util/collections.js";
 import { packageFile } from "../../../../../shared/util/package-file.js";
 
 const seeded = (seed, length) => chachaStream(digest(seed), length);
+
+test("the bits of elements are sorted by their place", () => {
+  const vector = field.concat([field.fromUniformBytes(seeded("a", 22 * 12)), field.fromIntegers([0, -1])]);
+  const sorted = bitsByPlace(vector);
+  const places = range(0, 96 * 24);
+  expect(places.map((at) => bitAt(sorted, at))).toEqual(
+    places.map((at) => bitAt(field.toBytes(vector), 96 * (at % 24) + Math.floor(at / 24))),
+  );
+});
 
 describe("the extension's matrix", () => {
   const permutation = createCipheriv("aes-128-ecb", seeded("key", 16), null);

@@ -1,10 +1,11 @@
 import { beforeAll, describe, expect, test } from "vitest";
 import { Abort } from "../../../../../gateway/roles/server/engine/engine.js";
-import { newMacKey } from "../../../../../gateway/roles/server/spdz/mascot/authentication.js";
+import { authenticate, newMacKey } from "../../../../../gateway/roles/server/spdz/mascot/authentication.js";
 import { baseReceiver, baseSender } from "../../../../../gateway/roles/server/spdz/mascot/base-transfers.js";
 import { bitAt, blockAt } from "../../../../../gateway/roles/server/spdz/mascot/bits.js";
 import { Extension } from "../../../../../gateway/roles/server/spdz/mascot/extension.js";
 import { makeBatch } from "../../../../../gateway/roles/server/spdz/mascot/triples.js";
+import { Openings } from "../../../../../gateway/roles/server/spdz/openings.js";
 import { toHex } from "../../../../../shared/util/bytes.js";
 import * as field from "../../../../../shared/crypto/field.js";
 import { secureRandom } from "../../../../../shared/crypto/symmetric.js";
@@ -33,6 +34,13 @@ describe("base transfers", () => {
     const pairs = sender.finish(receiver.message);
     expect(receiver.finish(sender.message)).toEqual(pairs.map((pair, i) => pair[bitAt(choices, i)]));
     expect(new Set(pairs.flat().map(toHex)).size).toBe(256);
+  });
+
+  test("no point is sent twice, so none tells a secret or a choice", () => {
+    const points = Buffer.concat(
+      [baseSender("s"), baseSender("s"), baseReceiver("s", choices)].map((side) => side.message),
+    );
+    expect(new Set(points.toString("hex").match(/.{64}/g)).size).toBe(2 + 256);
   });
 
   test("a receiver that repeats one point throughout gets no two seeds alike", () => {
@@ -107,6 +115,34 @@ describe("between three servers", () => {
       }
     }
     expect(new Set(seen).size).toBe(6 * 2 * 2 * 64);
+  });
+
+  test("each direction of each link has its own secret bits, and its own block to hide the choices", async () => {
+    extensions = undefined;
+    await attempt(newChannels(), async () => {});
+    const secrets = SERVERS.flatMap((sender) =>
+      [...extensions[sender].peers].flatMap(([receiver, { delta, asSender }]) => {
+        // In a column whose secret bit is set, the two sides differ by the padded choices.
+        const column = [...Array(128).keys()].find((i) => bitAt(delta, i));
+        const theirs = extensions[receiver].peers.get(sender).asReceiver.column(column);
+        return [delta, blockAt(asSender.column(column), 0).map((byte, at) => byte ^ theirs[at])];
+      }),
+    );
+    expect(new Set(secrets.map(toHex)).size).toBe(12);
+  });
+
+  test("authenticating the same shares again sends nothing twice, and its check opens no sum of them", async () => {
+    const [offers, opened] = [[], []];
+    const note = (bytes) => {
+      if (bytes.length === 2 * 96 * 12) offers.push(toHex(bytes.subarray(0, 12)));
+      if (bytes.length === 12) opened.push(toHex(bytes));
+    };
+    const channels = newChannels().map((channel) => lying(channel, note));
+    await results(channels, async (channel, self) => {
+      for (let count = 0; count < 2; count++)
+        await authenticate(channel, keys[self], new Openings(channel, keys[self].share), field.zeros(1));
+    });
+    expect([new Set(offers).size, new Set(opened).size]).toEqual([6 * 2, 3 * 2]);
   });
 
   test("batches hold true, distinct triples and masks under one MAC key", async () => {
