@@ -39,6 +39,7 @@ function encoderOf(schema: z.core.$ZodType): Encoder {
     case "unknown":
     case "string":
     case "number":
+    case "bigint":
     case "boolean":
     case "null":
     case "literal":
@@ -74,6 +75,9 @@ function objectEncoder(shape: z.core.$ZodShape): Encoder {
 }
 
 function codecEncoder({ def }: z.ZodCodec): Encoder {
-  const inner = encoderOf(def.in);
-  return (value) => inner(def.reverseTransform(value, { value, issues: [] }) as never);
+  const [first, last] = [encoderOf(def.out), encoderOf(def.in)];
+  return (decoded) => {
+    const value = first(decoded);
+    return last(def.reverseTransform(value, { value, issues: [] }) as never);
+  };
 }

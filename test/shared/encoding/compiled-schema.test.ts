@@ -9,6 +9,10 @@ const schema = z.object({
   key: bytes(2).refine((value) => value[0] === 1),
   pair: z.tuple([ring, count]).readonly(),
   either: z.union([ring, text]),
+  nested: z.codec(z.tuple([bytes()]), z.object({ amount: ring }), {
+    decode: ([amount]) => ({ amount }),
+    encode: ({ amount }) => [amount],
+  }),
   later: ring.optional(),
 });
 const value = {
@@ -19,6 +23,7 @@ const value = {
   key: Uint8Array.of(1, 2),
   pair: [2n ** 100n, 3],
   either: 7n,
+  nested: { amount: 8n },
 };
 
 test.each([value, { ...value, later: 1n, either: "text", stray: "dropped" }])("a value is encoded as by Zod", (one) => {
