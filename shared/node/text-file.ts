@@ -1,4 +1,4 @@
-import { isUtf8 } from "node:buffer";
+import { isAscii, isUtf8 } from "node:buffer";
 import { closeSync, openSync, readFileSync, readSync, statSync } from "node:fs";
 import { InputError } from "../util/errors.js";
 
@@ -48,7 +48,8 @@ export function decodeText(file: string, bytes: Buffer, advice: FileAdvice, enco
   const text = decode(file, bytes, advice, encoding);
   if (text.includes("\0")) throw new InputError(`${file}: this is not a text file. ${advice.notText}`);
   // DOS programs end a file with Ctrl-Z.
-  return (text.endsWith("\x1a") ? text.slice(0, -1) : text).replace(/\r\r\n|\r\n?/g, "\n").replaceAll("\ufeff", "");
+  const whole = text.endsWith("\x1a") ? text.slice(0, -1) : text;
+  return (whole.includes("\r") ? whole.replace(/\r\r\n|\r\n?/g, "\n") : whole).replaceAll("\ufeff", "");
 }
 
 /** A pipe does not tell its size, so it is read in pieces. */
@@ -86,9 +87,11 @@ function decode(file: string, bytes: Buffer, advice: FileAdvice, encoding: strin
     const row = text.slice(0, text.indexOf("\ufffd")).split(/\r\n?|\n/).length;
     throw new InputError(`${file}, ${advice.lineName} ${row}: the text is not UTF-8. ${advice.notUtf8}`);
   }
-  // Without the mark, which would double the text's size in memory.
-  if (label === "utf-8" && isUtf8(bytes))
-    return withoutCrLf(bytes.subarray(bytes.toString("hex", 0, 3) === "efbbbf" ? 3 : 0)).toString();
+  if (label === "utf-8" && isUtf8(bytes)) {
+    // Without the mark, which would double the text's size in memory.
+    const body = withoutCrLf(bytes.subarray(bytes.toString("hex", 0, 3) === "efbbbf" ? 3 : 0));
+    return body.toString(isAscii(body) ? "latin1" : "utf8");
+  }
   try {
     // Streaming, because Node 20 otherwise reads windows-1252 as Latin-1 and loses the euro sign.
     const decoder = new TextDecoder(label, { fatal: true });
