@@ -9,6 +9,7 @@ import { isAuctionNews, readAuctionNews } from "../../shared/frames/auction/news
 import { Endpoint, storedIf, type Handlers, type Outcome } from "../../shared/frames/endpoint.js";
 import { parseFrame } from "../../shared/frames/envelope.js";
 import type { RoleEvent } from "../../shared/frames/events.js";
+import type { Body } from "../../shared/frames/messages.js";
 import type { OwnReading } from "../../shared/frames/meter-bodies.js";
 import type { Clock, Link } from "../../shared/links/link.js";
 import { Calendar } from "../../shared/market/calendar.js";
@@ -42,6 +43,8 @@ export interface HomeContext {
 export type BidRefusal = "slot-begun" | "already-bid" | "no-grant" | "out-of-range" | "no-bids";
 
 const STALE_AFTER_MS = 7 * 86_400_000;
+
+const deviationOf = ({ bidWh }: SlotRecord, { exportWh, importWh }: OwnReading): number => exportWh - importWh - bidWh!;
 
 /** The household's agent: bids, shares its deviations among the servers, and checks its bills. */
 export class Home {
@@ -161,18 +164,31 @@ export class Home {
   }
 
   private sendBid(unbid: SlotRecord, bidWh: number): "placed" | "no-grant" {
-    const { market, encryptBid } = this.context;
-    const { slot } = unbid;
     const record: SlotRecord = { ...unbid, bidWh: bidWh || 0, marketBound: true };
-    const blinding = bidBlinding(this.context.secretKey, market.id, record);
-    const bid = bidBody(this.state.ledger, { slot, bidWh, blinding }, market.settings, encryptBid);
+    const bid = this.bidOf(record);
     if (!bid) return "no-grant";
     this.endpoint.step(() => {
       this.state.setSlot(record);
-      this.endpoint.send(MARKET, "bid", slot, bid);
+      this.endpoint.send(MARKET, "bid", record.slot, bid);
       this.discardStaleFrames();
     });
     return "placed";
+  }
+
+  private bidOf(record: SlotRecord): Body<"bid"> | undefined {
+    const { market, secretKey, encryptBid } = this.context;
+    const bid = { slot: record.slot, bidWh: record.bidWh!, blinding: bidBlinding(secretKey, market.id, record) };
+    return bidBody(this.state.ledger, bid, market.settings, encryptBid);
+  }
+
+  private tellDeviation(record: SlotRecord, reading: OwnReading): void {
+    if (this.context.market.settings.compare !== "open") return;
+    this.endpoint.send(
+      supplierAddress(record.supplier),
+      "deviation",
+      record.slot,
+      BigInt(deviationOf(record, reading)),
+    );
   }
 
   private handlers(): Handlers {
@@ -224,12 +240,10 @@ export class Home {
     this.state.setSlot({ ...record, reading });
     if (record.bidWh === null || record.published) return "stored";
 
-    const { compare, limitWh } = this.context.market.settings;
-    const deviationWh = reading.exportWh - reading.importWh - record.bidWh;
-    const producer = ruleFor(this.context.market.settings).usesSides && record.bidWh > 0;
-    this.share("shares", slot, encodeDeviation(deviationWh, producer, limitWh));
-    if (compare === "open")
-      this.endpoint.send(supplierAddress(record.supplier), "deviation", slot, BigInt(deviationWh));
+    const { settings } = this.context.market;
+    const producer = ruleFor(settings).usesSides && record.bidWh > 0;
+    this.share("shares", slot, encodeDeviation(deviationOf(record, reading), producer, settings.limitWh));
+    this.tellDeviation(record, reading);
     return "stored";
   }
 
@@ -241,18 +255,11 @@ export class Home {
 
   /** For a restored market the bids, and for a restored supplier the deviations that `open` tells it. */
   private sendAgain(fromSlot: number): Outcome {
-    const { encryptBid, market, secretKey } = this.context;
     for (const record of this.state.slots()) {
-      const { slot, bidWh, reading } = record;
-      if (slot < fromSlot || bidWh === null) continue;
-      if (reading && market.settings.compare === "open") {
-        const deviationWh = BigInt(reading.exportWh - reading.importWh - bidWh);
-        this.endpoint.send(supplierAddress(record.supplier), "deviation", slot, deviationWh);
-      }
-      if (record.published?.bidTaken === false) continue;
-      const blinding = bidBlinding(secretKey, market.id, record);
-      const bid = bidBody(this.state.ledger, { slot, bidWh, blinding }, market.settings, encryptBid);
-      if (bid) this.endpoint.send(MARKET, "bid", slot, bid);
+      if (record.slot < fromSlot || record.bidWh === null) continue;
+      if (record.reading) this.tellDeviation(record, record.reading);
+      const bid = record.published?.bidTaken !== false && this.bidOf(record);
+      if (bid) this.endpoint.send(MARKET, "bid", record.slot, bid);
     }
     return "stored";
   }

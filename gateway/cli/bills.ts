@@ -4,7 +4,7 @@ import { supplierAddress } from "../../shared/market/address.js";
 import { textTable } from "../../shared/util/text.js";
 import { numberCell, writeSheet } from "../../shared/tables/write.js";
 import { chooseSupplier } from "../config/flags.js";
-import { FAILED_CHECKS } from "../roles/supplier/deviation-checks.js";
+import { FAILED_CHECKS } from "../roles/supplier/closing/check-status.js";
 import type { BilledPeriod } from "../control/bill-records.js";
 import { ask } from "../control/control.js";
 import { openSite, rolesWithStores, type Site } from "../config/site.js";

@@ -1,6 +1,6 @@
 import { numberOf } from "../../shared/market/address.js";
 import type { Audit } from "../../shared/frames/publications.js";
-import type { Bill, ClosedPeriod } from "../roles/supplier/closing.js";
+import type { Bill, ClosedPeriod } from "../roles/supplier/closing/closed-periods.js";
 import type { Supplier } from "../roles/supplier/supplier.js";
 
 /** A household's time in the market. */

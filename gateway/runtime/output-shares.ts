@@ -4,6 +4,10 @@ import type { MarketSettings } from "../../shared/market/settings.js";
 import { sharingFor } from "../../shared/sharing/select.js";
 import type { Key, Table } from "./store.js";
 
+/** The row of each server, whose number ends the key. */
+export const byServer = <Value>(table: Table<Value>, prefix: Key): (Value | undefined)[] =>
+  SERVERS.map((_, index) => table.get([...prefix, index + 1]));
+
 /** What the servers' shares of any one attempt prove. Under `prefix`, the table holds them by attempt and server. */
 export function provenOutput(
   shares: Table<Uint8Array>,
@@ -12,7 +16,7 @@ export function provenOutput(
   settings: MarketSettings,
 ): bigint[] | "awaited" | "unproven" {
   if (count === 0) return [];
-  const attempts = shares.ids(prefix).map((attempt) => SERVERS.map((_, i) => shares.get([...prefix, attempt, i + 1])));
+  const attempts = shares.ids(prefix).map((attempt) => byServer(shares, [...prefix, attempt]));
   const combined = attempts.map((parts) => sharingFor(settings).combine(parts, count)).find(Boolean);
   if (combined) return toIntegers(combined);
   return attempts.some((parts) => parts.every(Boolean)) ? "unproven" : "awaited";

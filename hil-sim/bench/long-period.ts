@@ -1,6 +1,6 @@
 // Fills the stores of a long billing period without playing all of it. Its last few slots go through every role. The
 // earlier ones have the same readings and bids, so the same totals, and are filled in from those.
-import { sumsSchema } from "../../gateway/roles/supplier/deviation-checks.js";
+import { sumsSchema } from "../../gateway/roles/supplier/closing/check-sums.js";
 import { Accounts } from "../../gateway/roles/supplier/accounts.js";
 import { toldFlag } from "../../gateway/roles/supplier/flags.js";
 import { slotBiller } from "../../gateway/roles/supplier/slot-billing.js";

@@ -1,4 +1,4 @@
-import { isCleared, type CheckStatus } from "../../gateway/roles/supplier/deviation-checks.js";
+import { isCleared, type CheckStatus } from "../../gateway/roles/supplier/closing/check-status.js";
 import { showLines, type ShownLines } from "../../shared/billing/lines.js";
 import { formatKnownMoney, formatMoney } from "../../shared/billing/money.js";
 import { numberOf, roleOf, type Address } from "../../shared/market/address.js";

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { bytes, count, text } from "../encoding/wire.js";
 import { IdSet } from "../util/id-set.js";
-import type { Period } from "./calendar.js";
+import type { Calendar, Period } from "./calendar.js";
 
 const termSchema = z.object({
   firstSlot: count,
@@ -76,3 +76,7 @@ export function hasOneHome(member: Member, period: Period, fromSlot = period.fir
   const term = member.terms.findLast(({ firstSlot }) => firstSlot < period.endSlot);
   return Boolean(term?.homeKey) && homeSince(member, period.endSlot - 1) <= Math.min(fromSlot, period.firstSlot);
 }
+
+/** A home can open only its own commitments, so its check of deviations begins with its first whole period. */
+export const firstCheckedSlot = (member: Member, period: Period, calendar: Calendar): number =>
+  calendar.periodFrom(homeSince(member, period.endSlot - 1));

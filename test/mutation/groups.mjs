@@ -78,7 +78,7 @@ export const GROUPS = {
       sources: [
         "gateway/roles/market/auctions.ts",
         "gateway/roles/authority/cleared-bid-keys.ts",
-        "gateway/roles/supplier/cleared-bid-checks.ts",
+        "gateway/roles/supplier/closing/cleared-bid-checks.ts",
         "device/home/orders.ts",
         "shared/frames/auction/",
       ],
@@ -86,7 +86,10 @@ export const GROUPS = {
     },
   ],
   supplier: [
-    { sources: ["gateway/roles/supplier/deviation-checks.ts"], tests: ["test/gateway/roles/supplier/closing.test.ts"] },
+    {
+      sources: ["gateway/roles/supplier/closing/deviation-checks.ts", "gateway/roles/supplier/closing/check-sums.ts"],
+      tests: ["test/gateway/roles/supplier/closing.test.ts"],
+    },
   ],
   home: [
     {

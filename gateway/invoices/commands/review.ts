@@ -8,7 +8,7 @@ import { suggestion } from "../../../shared/util/nearest.js";
 import { plural } from "../../../shared/util/text.js";
 import { refuseFlag } from "../../config/flags.js";
 import type { BilledPeriod } from "../../control/bill-records.js";
-import { FAILED_CHECKS } from "../../roles/supplier/deviation-checks.js";
+import { FAILED_CHECKS } from "../../roles/supplier/closing/check-status.js";
 import type { Draft } from "../document.js";
 import { daysOf, draftOf, missingDetails, type Billed } from "../drafts.js";
 import { cleanText } from "../fields.js";

@@ -3,7 +3,7 @@ import { homeAddress } from "../../../shared/market/address.js";
 import { termIn } from "../../../shared/market/member.js";
 import { isoTime } from "../../../shared/util/iso-time.js";
 import { plural } from "../../../shared/util/text.js";
-import { FAILED_CHECKS } from "../../roles/supplier/deviation-checks.js";
+import { FAILED_CHECKS } from "../../roles/supplier/closing/check-status.js";
 import type { Supplier } from "../../roles/supplier/supplier.js";
 import type { Outlet, Probe } from "./probe.js";
 

@@ -12,6 +12,7 @@ import type { Period } from "../../../shared/market/calendar.js";
 import { hasBids } from "../../../shared/market/settings.js";
 import { sharingFor } from "../../../shared/sharing/select.js";
 import { IdSet } from "../../../shared/util/id-set.js";
+import { byServer } from "../../runtime/output-shares.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import { DeclaredSums } from "./declared-sums.js";
@@ -142,7 +143,7 @@ export class Audits {
     const attempt = [period, supplier, body.attempt];
     if (this.results.has([period, supplier]) || !this.shares.add([...attempt, numberOf(from)], body))
       return "duplicate";
-    const answers = [1, 2, 3].map((server) => this.shares.get([...attempt, server]));
+    const answers = byServer(this.shares, attempt);
     const shares = answers.map((answer) => answer?.part ?? undefined);
     const combined = sharingFor(this.role.market.settings).combine(shares, 1);
     if (combined) {

@@ -19,7 +19,7 @@ import type { Restore } from "../../runtime/restores.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import type { Accounts } from "./accounts.js";
-import type { DeviationChecks } from "./deviation-checks.js";
+import type { DeviationChecks } from "./closing/deviation-checks.js";
 import type { FlagSource } from "./flags.js";
 import { ReportedSums } from "./reported-sums.js";
 import type { FlaggedCustomer, SlotBalances } from "./slot-balances.js";

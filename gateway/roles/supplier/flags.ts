@@ -10,6 +10,7 @@ import { bytes, idSet, ring } from "../../../shared/encoding/wire.js";
 import { IdSet } from "../../../shared/util/id-set.js";
 import type { SharingScheme } from "../../../shared/sharing/scheme.js";
 import { sharingFor } from "../../../shared/sharing/select.js";
+import { byServer } from "../../runtime/output-shares.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import type { Waivers } from "./waivers.js";
@@ -136,7 +137,7 @@ export class SharedFlags implements FlagSource {
     if (!totals) return undefined;
     const customers = this.role.roster.at(slot, this.supplier).map((member) => member.household);
     const present = customers.filter((household) => totals.present.has(household));
-    const shares = [1, 2, 3].map((server) => this.shares.get([slot, totals.attempt, server]));
+    const shares = byServer(this.shares, [slot, totals.attempt]);
     const flagged = combineFlags(sharingFor(this.role.market.settings), shares, present);
     if (!flagged) return undefined;
     this.combined.put([slot], flagged);

@@ -14,8 +14,10 @@ import type { Restore } from "../../runtime/restores.js";
 import { GatewayRole, type RoleContext } from "../../runtime/role.js";
 import { Accounts } from "./accounts.js";
 import { Bookkeeper, type Books } from "./bookkeeper.js";
-import { Closing, type ClosedPeriod } from "./closing.js";
-import { DeviationChecks } from "./deviation-checks.js";
+import { Closing } from "./closing/closing.js";
+import { CapitalReports } from "./closing/capital-reports.js";
+import { ClosedPeriods, type ClosedPeriod } from "./closing/closed-periods.js";
+import { DeviationChecks } from "./closing/deviation-checks.js";
 import { ComparedFlags, SharedFlags, ToldFlags, type FlagSource } from "./flags.js";
 import { SlotBalances } from "./slot-balances.js";
 import { Waivers } from "./waivers.js";
@@ -33,7 +35,9 @@ export class Supplier extends GatewayRole {
     checks: new DeviationChecks(this),
     waivers: new Waivers(this),
   };
-  private readonly closing = new Closing(this, this.books);
+  private readonly periods = new ClosedPeriods(this, this.books.checks);
+  private readonly capitals = new CapitalReports(this, this.books, this.periods);
+  private readonly closing = new Closing(this, this.books, this.periods, (period) => this.capitals.add(period));
   private readonly settlements = this.store.table("settlements", ["period"], settlementSchema);
   private readonly flags: FlagSource;
   private readonly bookkeeper: Bookkeeper;
@@ -59,12 +63,12 @@ export class Supplier extends GatewayRole {
 
   /** The periods whose bills are open, oldest first. */
   closedPeriods(): ClosedPeriod[] {
-    return this.closing.periods().flatMap((firstSlot) => this.closing.result(firstSlot) ?? []);
+    return this.periods.firstSlots().flatMap((firstSlot) => this.periods.result(firstSlot) ?? []);
   }
 
   lastClosedPeriod(): ClosedPeriod | undefined {
-    for (const firstSlot of this.closing.periods().reverse()) {
-      const closed = this.closing.result(firstSlot);
+    for (const firstSlot of this.periods.firstSlots().reverse()) {
+      const closed = this.periods.result(firstSlot);
       if (closed) return closed;
     }
     return undefined;
@@ -105,8 +109,8 @@ export class Supplier extends GatewayRole {
   protected advance(): void {
     this.bookkeeper.advance();
     this.books.checks.advance();
-    this.closing.reportCapitals();
-    const period = this.closing.nextPeriod();
+    this.capitals.advance();
+    const period = this.periods.next();
     if (this.clock() < this.calendar.startMs(period.endSlot) || !this.hasAllBulletins(period)) return;
     const overdue = !this.flags.busy && this.bookkeeper.isOverdue(period);
     if (!overdue && !this.bookkeeper.isComplete(period)) return;
@@ -131,7 +135,7 @@ export class Supplier extends GatewayRole {
 
   protected override onRestored(party: Address, restore: Restore): void {
     if (party === this.self) this.bookkeeper.askAgain(restore);
-    if (party === GRID) this.closing.reportAgain(restore.fromSlot);
+    if (party === GRID) this.capitals.sendAgain(restore.fromSlot);
   }
 
   protected override onBulletin({ slot }: Bulletin): void {
@@ -142,7 +146,7 @@ export class Supplier extends GatewayRole {
     const { flags, bookkeeper } = this;
     if (flags instanceof ToldFlags) {
       // After the close the home knows the weights, and could pick lies that cancel.
-      const isClosed = (slot: number): boolean => slot < this.closing.nextPeriod().firstSlot;
+      const isClosed = (slot: number): boolean => slot < this.periods.next().firstSlot;
       return {
         deviation: (header, value) =>
           isClosed(header.slot) ? "duplicate" : bookkeeper.hold(header, flags.deviations, value),

@@ -47,7 +47,7 @@ export class AuditJobs implements JobType {
   }
 
   private takeStatement({ from, slot: period, part: supplier }: Header, share: Uint8Array): Outcome {
-    const audit = this.audits.get([supplier, period]);
+    const audit = this.audits.peek([supplier, period]);
     if (!audit) return "early";
     if (!audit.households.has(numberOf(from))) {
       if (!wasCustomer(this.role.roster.get(numberOf(from))!, supplier, period))
@@ -61,7 +61,7 @@ export class AuditJobs implements JobType {
   }
 
   ready([, period, supplier]: JobKey): boolean {
-    const { households, deadlineSeconds } = this.audits.get([supplier, period])!;
+    const { households, deadlineSeconds } = this.audits.peek([supplier, period])!;
     return this.statements.count([supplier, period]) === households.size || this.role.hasPassed(deadlineSeconds * 1000);
   }
 

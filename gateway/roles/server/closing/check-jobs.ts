@@ -7,7 +7,7 @@ import { supplierAddress } from "../../../../shared/market/address.js";
 import { bytes, count, idSet, pack } from "../../../../shared/encoding/wire.js";
 import { IdSet } from "../../../../shared/util/id-set.js";
 import type { Period } from "../../../../shared/market/calendar.js";
-import { homeSince } from "../../../../shared/market/member.js";
+import { firstCheckedSlot } from "../../../../shared/market/member.js";
 import type { GatewayRole } from "../../../runtime/role.js";
 import type { Table } from "../../../runtime/store.js";
 import { computeCheck, type DueHousehold, type SavedSlot } from "./closing-computation.js";
@@ -52,9 +52,7 @@ export class CheckJobs implements JobType {
     const all = [...present]
       .sort(([a], [b]) => a - b)
       .map(([household, slots]) => {
-        const checkedFrom = this.role.calendar.periodFrom(
-          homeSince(this.role.roster.get(household)!, period.endSlot - 1),
-        );
+        const checkedFrom = firstCheckedSlot(this.role.roster.get(household)!, period, this.role.calendar);
         return { household, slots: IdSet.of(slots.filter((slot) => slot >= checkedFrom)) };
       });
     const isDue = ({ slots }: DueHousehold): boolean => slots.size >= this.role.market.settings.minSlots;

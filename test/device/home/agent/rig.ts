@@ -162,7 +162,7 @@ export async function marketWithHome(data, { settings = {} } = {}) {
 
     /** The supplier's record of the home's bill, once the home has answered. */
     async bill(index = 0) {
-      const bill = () => sim.suppliers[0].closing.result(FIRST + index)?.bills[0];
+      const bill = () => sim.suppliers[0].periods.result(FIRST + index)?.bills[0];
       await waitFor(() => expect(bill()?.accepted).toBeTypeOf("boolean"));
       return bill();
     },

@@ -1,11 +1,8 @@
 import { z } from "zod";
-import { range, sum } from "../../../shared/util/collections.js";
-import { bidKeyDigest, maskedDeviation } from "../../../shared/crypto/bid-check.js";
-import { toIntegers } from "../../../shared/crypto/field.js";
-import { addCommitments, opens } from "../../../shared/crypto/pedersen.js";
-import { addWeighted } from "../../../shared/crypto/ristretto/weighted-sum.js";
-import { secureRandom } from "../../../shared/crypto/symmetric.js";
-import { slotWeight } from "../../../shared/crypto/weights.js";
+import { range, sum } from "../../../../shared/util/collections.js";
+import { bidKeyDigest } from "../../../../shared/crypto/bid-check.js";
+import { toIntegers } from "../../../../shared/crypto/field.js";
+import { addCommitments, opens } from "../../../../shared/crypto/pedersen.js";
 import {
   AUTHORITY,
   homeAddress,
@@ -13,51 +10,22 @@ import {
   numberOf,
   SERVERS,
   type Address,
-} from "../../../shared/market/address.js";
-import { storedIf, type Handlers, type Outcome } from "../../../shared/frames/endpoint.js";
-import type { Header } from "../../../shared/frames/envelope.js";
-import type { IncidentKind } from "../../../shared/frames/events.js";
-import type { Body } from "../../../shared/frames/messages.js";
-import type { MaskedReading } from "../../../shared/frames/meter-bodies.js";
-import { bytes, count, ring, wideInteger } from "../../../shared/encoding/wire.js";
-import type { Period } from "../../../shared/market/calendar.js";
-import { hasLeft, hasOneHome, homeSince } from "../../../shared/market/member.js";
-import { hasAuction, hasBids } from "../../../shared/market/settings.js";
-import { sharingFor } from "../../../shared/sharing/select.js";
-import type { GatewayRole } from "../../runtime/role.js";
-import type { Table } from "../../runtime/store.js";
+} from "../../../../shared/market/address.js";
+import { storedIf, type Handlers, type Outcome } from "../../../../shared/frames/endpoint.js";
+import type { Header } from "../../../../shared/frames/envelope.js";
+import type { IncidentKind } from "../../../../shared/frames/events.js";
+import { bytes, count, ring } from "../../../../shared/encoding/wire.js";
+import type { Period } from "../../../../shared/market/calendar.js";
+import { firstCheckedSlot, hasLeft, hasOneHome } from "../../../../shared/market/member.js";
+import { hasAuction, hasBids } from "../../../../shared/market/settings.js";
+import { sharingFor } from "../../../../shared/sharing/select.js";
+import { byServer } from "../../../runtime/output-shares.js";
+import type { GatewayRole } from "../../../runtime/role.js";
+import type { Table } from "../../../runtime/store.js";
 import { ClearedBidChecks } from "./cleared-bid-checks.js";
-import type { Flag } from "./flags.js";
+import { statusSchema, type CheckStatus } from "./check-status.js";
+import { CheckSums, type SlotAdder } from "./check-sums.js";
 
-const statusSchema = z.enum([
-  "pending",
-  "passed",
-  "deviations-differ",
-  "flags-differ",
-  "bids-differ",
-  "aborted",
-  "unchecked",
-]);
-/**
- * `too-few-slots`: the home was present too seldom so far, and its slots go into a later check. `not-needed`: the market
- * has no bids, and so a home claims nothing. `meter-only`: the household has no home. `unchecked`: what the check needs is
- * gone, through nobody's fault.
- */
-export type CheckStatus = z.output<typeof statusSchema> | "too-few-slots" | "not-needed" | "meter-only";
-
-export const isCleared = (status: CheckStatus): boolean => ["passed", "not-needed", "meter-only"].includes(status);
-export const FAILED_CHECKS: readonly CheckStatus[] = ["deviations-differ", "flags-differ", "bids-differ", "aborted"];
-
-/** Weighted sums over the slots of one period that a home was present in. */
-export const sumsSchema = z.object({
-  slots: count,
-  commitment: bytes(32),
-  flags: ring,
-  /** Of export - import - bid, masked. Null if a slot was booked without its masked bid. */
-  masked: wideInteger.nullable().default(null),
-  waived: z.boolean(),
-  meterFault: z.boolean(),
-});
 const spanSchema = z.object({ periods: z.array(count), slots: count });
 const checkSchema = spanSchema.extend({
   status: statusSchema,
@@ -68,12 +36,9 @@ const checkSchema = spanSchema.extend({
 });
 type Check = z.output<typeof checkSchema>;
 
-type CommittedBid = Pick<Body<"bids">[number], "commitment" | "maskedBid">;
-
 /** Holds what homes told the servers against what they and their meters committed to, and masked. */
 export class DeviationChecks {
-  private readonly seeds: Table<Uint8Array>;
-  private readonly sums: Table<z.output<typeof sumsSchema>>;
+  private readonly sums: CheckSums;
   private readonly carried: Table<z.output<typeof spanSchema>>;
   private readonly checks: Table<Check>;
   private readonly shares: Table<Uint8Array>;
@@ -83,21 +48,13 @@ export class DeviationChecks {
   readonly cleared: ClearedBidChecks | undefined;
 
   constructor(private readonly role: GatewayRole) {
-    this.seeds = role.store.table("seeds", ["period"], bytes(32));
-    this.sums = role.store.table("check_sums", ["household", "period"], sumsSchema);
+    this.sums = new CheckSums(role);
     this.carried = role.store.table("checks_carried", ["household"], spanSchema);
     this.checks = role.store.table("checks", ["period", "household"], checkSchema);
     this.openingDeadlines = role.store.table("opening_deadlines", ["period"], count);
     this.unsent = role.store.table("bid_checks_unsent", ["period", "household"], z.null());
     this.shares = role.store.table("check_parts", ["period", "attempt", "server"], bytes());
-    const weightOf = (slot: number): bigint => slotWeight(this.seedOf(role.calendar.periodOf(slot).firstSlot), slot);
-    if (hasAuction(role.market.settings)) this.cleared = new ClearedBidChecks(role, weightOf);
-  }
-
-  /** Secret until the period's bills go out, so no home can make its lies cancel. */
-  private seedOf(period: number): Uint8Array {
-    if (!this.seeds.has([period])) this.seeds.put([period], secureRandom(32));
-    return this.seeds.get([period])!;
+    if (hasAuction(role.market.settings)) this.cleared = new ClearedBidChecks(role, (slot) => this.sums.weightOf(slot));
   }
 
   statusOf(period: number, household: number): CheckStatus {
@@ -126,23 +83,12 @@ export class DeviationChecks {
     );
   }
 
-  /** Adds present homes' slots to their sums as they are booked, which leaves little to do at the close. */
-  adder(slot: number): (household: number, reading: MaskedReading, bid: CommittedBid, flag: Flag) => void {
-    const period = this.role.calendar.periodOf(slot).firstSlot;
-    const weight = slotWeight(this.seedOf(period), slot);
-    const closedSince = this.checks.ids().filter((closed) => closed >= period);
+  /** For the homes that were present in a slot, as they are booked. */
+  adder(slot: number): SlotAdder {
+    const add = this.sums.adder(slot);
+    const closedSince = this.checks.ids().filter((closed) => closed >= this.role.calendar.periodOf(slot).firstSlot);
     return (household, reading, bid, flag) => {
-      const sums = this.sums.get([household, period]);
-      const masked = sums ? sums.masked : 0n;
-      this.sums.put([household, period], {
-        slots: (sums?.slots ?? 0) + 1,
-        commitment: addWeighted(sums?.commitment, weight, reading.commitment, bid.commitment),
-        masked:
-          masked === null || bid.maskedBid === null ? null : masked + weight * maskedDeviation(reading, bid.maskedBid),
-        flags: (sums?.flags ?? 0n) + (flag.flagged ? weight : 0n),
-        waived: sums?.waived || flag.fallback === "waived",
-        meterFault: sums?.meterFault || flag.fallback === "meter-fault",
-      });
+      add(household, reading, bid, flag);
       // A check can have been waiting for this very meter frame.
       for (const closed of closedSince) this.update(closed, household, {});
     };
@@ -159,9 +105,7 @@ export class DeviationChecks {
     const customers = new Set(this.role.roster.during(period, numberOf(this.role.self)).map((m) => m.household));
     households.forEach((household, i) => {
       if (!customers.has(household) || presence[i] === 0) return;
-      const checkedFrom = this.role.calendar.periodFrom(
-        homeSince(this.role.roster.get(household)!, period.endSlot - 1),
-      );
+      const checkedFrom = firstCheckedSlot(this.role.roster.get(household)!, period, this.role.calendar);
       if (period.firstSlot < checkedFrom) return;
       const carried = this.carried.get([household]);
       const before = carried && carried.periods[0]! >= checkedFrom ? carried : { periods: [], slots: 0 };
@@ -180,7 +124,7 @@ export class DeviationChecks {
 
   /** Gives the period's seed for the bills, sends it to those who answer the check, and starts the wait for the homes. */
   reveal(period: number): Uint8Array {
-    const seed = this.seedOf(period);
+    const seed = this.sums.seedOf(period);
     if (!hasBids(this.role.market.settings)) return seed;
     for (const role of [...SERVERS, AUTHORITY]) this.role.endpoint.send(role, "check-request", period, { seed });
     this.cleared?.open(this.role.calendar.periodOf(period));
@@ -248,7 +192,7 @@ export class DeviationChecks {
     const checks = this.checks.list([period]);
     if (checks[0]?.value.answer !== null || !this.shares.add([period, attempt, numberOf(from)], share))
       return "duplicate";
-    const shares = [1, 2, 3].map((server) => this.shares.get([period, attempt, server]));
+    const shares = byServer(this.shares, [period, attempt]);
     const combined = sharingFor(this.role.market.settings).combine(shares, 2 * checks.length);
     const answers = combined && toIntegers(combined);
     if (answers) {
@@ -311,9 +255,8 @@ export class DeviationChecks {
   }
 
   private judge(period: number, household: number, { periods, slots, opening, answer }: Check): Partial<Check> {
-    const sums = periods.flatMap((within) => this.sums.get([household, within]) ?? []);
-    if (!opening || !answer || sums.reduce((total, inPeriod) => total + inPeriod.slots, 0) < slots) return {};
-    for (const within of periods) this.sums.delete([household, within]);
+    const sums = opening && answer && this.sums.withdraw(household, periods, slots);
+    if (!sums) return {};
 
     const commitment = sums.map((inPeriod) => inPeriod.commitment).reduce(addCommitments);
     if (!opens(commitment, answer.deviations, opening)) {

@@ -1,15 +1,15 @@
 import { z } from "zod";
-import { clearedBidSlots, clearedKeyDigest } from "../../../shared/frames/auction/cleared-bids.js";
-import { bytes, count, idSet, wideInteger } from "../../../shared/encoding/wire.js";
-import type { Handlers, Outcome } from "../../../shared/frames/endpoint.js";
-import type { Header } from "../../../shared/frames/envelope.js";
-import type { Body } from "../../../shared/frames/messages.js";
-import { AUTHORITY, homeAddress, numberOf, SERVERS } from "../../../shared/market/address.js";
-import type { Period } from "../../../shared/market/calendar.js";
-import { IdSet } from "../../../shared/util/id-set.js";
-import { provenOutput } from "../../runtime/output-shares.js";
-import type { GatewayRole } from "../../runtime/role.js";
-import type { Table } from "../../runtime/store.js";
+import { clearedBidSlots, clearedKeyDigest } from "../../../../shared/frames/auction/cleared-bids.js";
+import { bytes, count, idSet, wideInteger } from "../../../../shared/encoding/wire.js";
+import type { Handlers, Outcome } from "../../../../shared/frames/endpoint.js";
+import type { Header } from "../../../../shared/frames/envelope.js";
+import type { Body } from "../../../../shared/frames/messages.js";
+import { AUTHORITY, homeAddress, numberOf, SERVERS } from "../../../../shared/market/address.js";
+import type { Period } from "../../../../shared/market/calendar.js";
+import { IdSet } from "../../../../shared/util/id-set.js";
+import { provenOutput } from "../../../runtime/output-shares.js";
+import type { GatewayRole } from "../../../runtime/role.js";
+import type { Table } from "../../../runtime/store.js";
 
 /** The weighted sum of a household's masked bids in one period. */
 const sumSchema = z.object({ slots: count, masked: wideInteger });
@@ -85,7 +85,7 @@ export class ClearedBidChecks {
   }
 
   statusOf(period: number, household: number): "passed" | "pending" | "aborted" | "unchecked" | "bids-differ" {
-    const outcome = this.outcomes.get([period]);
+    const outcome = this.outcomes.peek([period]);
     if (outcome?.state !== "answered") return outcome?.state ?? "pending";
     if (outcome.skipped?.has(household)) return "unchecked";
     return outcome.wrong.has(household) ? "bids-differ" : "passed";
