@@ -17,12 +17,13 @@ import { SLOTS_AFTER_RESTORE, type Restore } from "../../runtime/restores.js";
 import { GatewayRole } from "../../runtime/role.js";
 import { BidChecks } from "./bid-checks.js";
 import { BulletinChecks } from "./bulletin-checks.js";
-import { DEVICES, Grants } from "./grants.js";
+import { Grants } from "./grants.js";
 import { KeyRelease } from "./key-release.js";
 import { PadVault, type Device } from "./pad-vault.js";
 import { ReleasedSlots } from "./released-slots.js";
 import { Resends } from "./resends.js";
 import { RestoreFence } from "./restore-fence.js";
+import { SideTagQueue } from "./side-tag-queue.js";
 
 /** A household as it asks to join. It makes its own keys; the authority sees only their public halves. */
 export interface Applicant {
@@ -54,7 +55,8 @@ export class Authority extends GatewayRole {
   );
   private readonly bidChecks = new BidChecks(this, this.vault, this.fence);
   private readonly release = new KeyRelease(this, this.vault, this.fence, this.released, this.bulletinChecks);
-  private readonly grants = new Grants(this, this.vault, this.secretWith(MARKET, "role-tags"));
+  private readonly sideTags = new SideTagQueue(this, this.vault, this.secretWith(MARKET, "role-tags"));
+  private readonly grants = new Grants(this, this.vault, this.sideTags);
   private readonly resends = new Resends(this);
   /** A revoked key that came back would make its old side tags and bids count under new pads. */
   private readonly revoked = this.store.table("revoked_keys", ["key"], z.null());
@@ -203,6 +205,7 @@ export class Authority extends GatewayRole {
 
   protected advance(): void {
     this.grants.advance();
+    this.sideTags.advance();
     this.resends.advance();
   }
 
@@ -227,7 +230,7 @@ export class Authority extends GatewayRole {
 
   private changeDevice(member: Member, device: Device, terms: Term[], fromSlot = this.takeOverSlot(member)): void {
     this.endpoint.step(() => {
-      this.endpoint.discard(({ to }) => to === DEVICES[device](member.household));
+      this.grants.cancel(member.household, device);
       this.grants.regrant(this.amend(member, { terms }), device, [fromSlot]);
     });
   }

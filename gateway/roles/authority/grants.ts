@@ -1,14 +1,14 @@
 import { ruleFor } from "../../../shared/billing/rules/select.js";
 import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
-import { sideTags } from "../../../shared/crypto/side-tags.js";
 import { secureRandom } from "../../../shared/crypto/symmetric.js";
 import { parseFrame } from "../../../shared/frames/envelope.js";
 import { homeAddress, meterAddress, supplierAddress } from "../../../shared/market/address.js";
 import { termAt, type Member } from "../../../shared/market/member.js";
 import type { GatewayRole } from "../../runtime/role.js";
-import { allowedSides, GRANT_LEAD_MS, SPELT_OUT_SLOTS, type Device, type Issue, type PadVault } from "./pad-vault.js";
+import { GRANT_LEAD_MS, SPELT_OUT_SLOTS, type Device, type Issue, type PadVault } from "./pad-vault.js";
+import type { SideTagQueue } from "./side-tag-queue.js";
 
-export const DEVICES = { meter: meterAddress, home: homeAddress };
+const DEVICES = { meter: meterAddress, home: homeAddress };
 
 /** No key can be agreed with it, so a meter sends its own readings nowhere. */
 const NO_HOME = new Uint8Array(32);
@@ -20,7 +20,7 @@ export class Grants {
   constructor(
     private readonly role: GatewayRole,
     private readonly vault: PadVault,
-    private readonly tagSecret: Uint8Array,
+    private readonly sideTags: SideTagQueue,
   ) {}
 
   advance(): void {
@@ -44,6 +44,12 @@ export class Grants {
       this.grant(member, this.vault.issue(member.household, slot, endSlot));
       slot = endSlot;
     }
+  }
+
+  /** Gives up on all that waits for a device that is revoked or replaced. */
+  cancel(household: number, device: Device): void {
+    this.role.endpoint.discard(({ to }) => to === DEVICES[device](household));
+    if (device === "home") this.sideTags.cancel(household);
   }
 
   /** Grants again what has gone out, with fresh pads for any `device`, and a new grant at each of `fromSlots`. */
@@ -87,8 +93,6 @@ export class Grants {
     if (!homeKey) return;
     // A revoked meter's place is taken by a key whose secret nobody has.
     send("home", meterKey ?? secureRandom(32));
-    if (!ruleFor(market.settings).usesSides) return;
-    const tags = sideTags(this.tagSecret, { household: member.household, key: homeKey }, allowedSides(issue.home));
-    endpoint.send(homeAddress(member.household), "role-tags", firstSlot, tags);
+    if (ruleFor(market.settings).usesSides) this.sideTags.owe(member.household, firstSlot);
   }
 }

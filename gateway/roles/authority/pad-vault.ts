@@ -77,6 +77,11 @@ export class PadVault {
     }
   }
 
+  /** Of the issue that begins at this slot. */
+  homeBook(household: number, firstSlot: number): PadBook | undefined {
+    return this.issues.get([household, firstSlot])?.home;
+  }
+
   homePads(household: number, slot: number): { producer: bigint; bid: bigint } | undefined {
     const pads = this.padsOf(household, "home", slot);
     return pads && { producer: pads[0]!, bid: pads[1]! };
