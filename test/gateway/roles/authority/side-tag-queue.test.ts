@@ -19,7 +19,8 @@ const headerOf = (bytes) => parseFrame(nodePrimitives, bytes).header;
 function street(households, { period = 400, answers }) {
   const { market, secrets } = foundMarket({ firstSlot: FIRST_SLOT, suppliers: ["amber"], settings: { period } });
   const [store, secretKey, sealers] = [new Store(":memory:"), secureRandom(32), new Map()];
-  let [nowMs, inbox, listener] = [FIRST_SLOT * 1_800_000, [], undefined];
+  const inbox = [];
+  let [nowMs, listener] = [FIRST_SLOT * 1_800_000, undefined];
   const self = {
     answers,
     authority: undefined,
