@@ -1,7 +1,8 @@
 // Finds the meters that say nothing until they are asked.
 import type { OpenPort } from "../../shared/links/serial/open-port.js";
 import { askHomeWizard, homeWizardSettings } from "../node/sources/homewizard.js";
-import { isTcp, openLine, type Poller } from "../node/sources/line.js";
+import { isTcp, openLine } from "../node/sources/line.js";
+import { type Poller } from "../node/sources/poll.js";
 import { createModbusPoller, type MasterSettings } from "../node/sources/modbus/master.js";
 import type { RegisterMap } from "../node/sources/modbus/register-map.js";
 import { createModeCPoller } from "../node/sources/mode-c.js";

@@ -15,7 +15,7 @@ export interface Uart {
 }
 
 /** Wherever it starts, this much input holds one whole telegram of up to half its size. */
-export const METER_BUFFER_BYTES = 4096;
+const METER_BUFFER_BYTES = 4096;
 const STEP_BYTES = 64;
 const QUIET_MS = 15;
 

@@ -1,10 +1,9 @@
 // A built meter on disk: one comment line that tells `firmware flash` what it is, then the program on one line.
-import { readFileSync, statSync } from "node:fs";
 import { z } from "zod";
 import { toHex } from "../../shared/util/bytes.js";
 import { digest } from "../../shared/crypto/symmetric.js";
 import { InputError } from "../../shared/util/errors.js";
-import { fileProblem, withoutTextEncoding } from "../node/saved-file.js";
+import { readSavedText } from "../node/saved-file.js";
 
 const MARK = "// hushmeter firmware ";
 /** A program of version 1 has no pad guard, and its label no `leastVersion`. */
@@ -68,15 +67,4 @@ function parseHead(text: string): Record<string, unknown> {
   } catch {
     return {};
   }
-}
-
-/** A small file's text, in whichever encoding an editor saved it. */
-export function readSavedText(file: string, maxBytes: number): string {
-  try {
-    const stats = statSync(file);
-    if (stats.isFile() && stats.size <= maxBytes) return withoutTextEncoding(readFileSync(file)).toString("latin1");
-  } catch (error) {
-    throw fileProblem(file, error);
-  }
-  throw new InputError(`${file} is not a file of at most ${maxBytes} bytes. Check the path.`);
 }

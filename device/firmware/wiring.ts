@@ -9,12 +9,12 @@ import { brokerPort } from "../../shared/node/hosts.js";
 import type { MqttSettings } from "../espruino/mqtt-uplink.js";
 import type { PulsePins } from "../espruino/pulse-port.js";
 import type { Uart } from "../espruino/uart.js";
-import { baudRate, wholeNumber } from "../../shared/node/flags.js";
-import { readerSettings } from "../node/reader-settings.js";
+import { baudRate } from "../../shared/node/flags.js";
+import { pulseRate, readerSettings } from "../node/reader-settings.js";
+import { readSavedText } from "../node/saved-file.js";
 import { fastestBaud, type BoardModel } from "./boards.js";
 import type { Code, Entry } from "./compile.js";
 import type { BuildOptions } from "./options.js";
-import { readSavedText } from "./program-file.js";
 
 /** The longest frame that a meter receives is a grant of 48 slots' random pads. */
 const MAX_FRAME_BYTES = 2048;
@@ -68,13 +68,12 @@ export class Wiring {
   }
 
   private pulsePort(): Code {
-    const { s0Import, s0Export, pulsesPerKwh, time } = this.options;
-    if (pulsesPerKwh === undefined) throw new InputError("Add --pulses-per-kwh, as printed on the S0 meter.");
-    if (time === "telegram") throw new InputError("Pulses carry no time. Leave out --time telegram.");
+    const { s0Import, s0Export } = this.options;
+    const pulsesPerKwh = pulseRate(this.options);
     const pins: PulsePins = {
       importPin: this.pin("--s0-import", s0Import),
       exportPin: this.pin("--s0-export", s0Export),
-      pulsesPerKwh: wholeNumber("--pulses-per-kwh", pulsesPerKwh, 1, 1_000_000),
+      pulsesPerKwh,
     };
     return this.entry.call("pulsePort", "device/espruino/pulse-port.js", pins);
   }

@@ -1,7 +1,7 @@
 import { closeSync, openSync, readSync } from "node:fs";
+import { wholeNumber } from "../../shared/node/flags.js";
 import { InputError } from "../../shared/util/errors.js";
-import type { EncryptedP1Settings } from "../readers/encrypted/p1.js";
-import type { Protocol } from "../readers/protocols.js";
+import type { Protocol, ReaderSettings } from "../readers/protocols.js";
 import { fileProblem, withoutTextEncoding } from "./saved-file.js";
 
 /** As `addReaderOptions` declares them. */
@@ -16,7 +16,7 @@ export interface ReaderOptions {
 
 const MAX_KEY_FILE_BYTES = 1024;
 
-export function readerSettings(options: ReaderOptions): EncryptedP1Settings {
+export function readerSettings(options: ReaderOptions): ReaderSettings {
   const minutes = /^[+-]?\d+$/.test(options.utcOffset) ? Number(options.utcOffset) : NaN;
   if (!(minutes >= -720 && minutes <= 840 && minutes % 15 === 0)) {
     throw new InputError(
@@ -29,6 +29,12 @@ export function readerSettings(options: ReaderOptions): EncryptedP1Settings {
   if (key && !["auto", "p1", "dlms"].includes(options.protocol))
     throw new InputError(`Keys are for P1 and DLMS ports. Leave them out for ${options.protocol.toUpperCase()}.`);
   return { standardOffsetMinutes: minutes, key, authKey };
+}
+
+export function pulseRate({ pulsesPerKwh, time }: { pulsesPerKwh?: string; time: string }): number {
+  if (!pulsesPerKwh) throw new InputError("Add --pulses-per-kwh, as printed on the S0 meter.");
+  if (time === "telegram") throw new InputError("S0 pulses carry no time. Leave out --time telegram.");
+  return wholeNumber("--pulses-per-kwh", pulsesPerKwh, 1, 1_000_000);
 }
 
 function readKey(flag: string, hex: string | undefined, file: string | undefined): Uint8Array | undefined {

@@ -1,4 +1,5 @@
 // What editors, terminals and shells do to the bytes of a port on their way into a file, and how to undo it.
+import { readFileSync, statSync } from "node:fs";
 import { InputError } from "../../shared/util/errors.js";
 
 export function fileProblem(file: string, error: unknown): InputError {
@@ -9,6 +10,17 @@ export function fileProblem(file: string, error: unknown): InputError {
   };
   const { code, message } = error as NodeJS.ErrnoException;
   return new InputError(`Cannot read ${file}: ${reasons[code ?? ""] ?? message}. Check the path.`);
+}
+
+/** A small file's text, in whichever encoding an editor saved it. */
+export function readSavedText(file: string, maxBytes: number): string {
+  try {
+    const stats = statSync(file);
+    if (stats.isFile() && stats.size <= maxBytes) return withoutTextEncoding(readFileSync(file)).toString("latin1");
+  } catch (error) {
+    throw fileProblem(file, error);
+  }
+  throw new InputError(`${file} is not a file of at most ${maxBytes} bytes. Check the path.`);
 }
 
 /** Drops a byte-order mark, and turns UTF-16 into one byte a character. */

@@ -5,7 +5,8 @@ import { InputError } from "../../shared/util/errors.js";
 import { combineReaders, type CreateReader, type Protocol, type PushProtocol } from "../readers/protocols.js";
 import type { MeterPlace, RunOptions } from "./options.js";
 import { readerSettings } from "./reader-settings.js";
-import { checkAddress, isHttp, isTcp, keepLineOpen, pollLine, type Line } from "./sources/line.js";
+import { checkAddress, isHttp, isTcp, keepLineOpen, type Line } from "./sources/line.js";
+import { pollLine } from "./sources/poll.js";
 import type { Source } from "./sources/source.js";
 
 const DEFAULT_LINES: Partial<Record<Protocol, [baud: string, format: LineFormat]>> = {

@@ -8,6 +8,11 @@ const LAST_YEAR = 69;
 const HOUR_MS = 3600000;
 const DAY_MS = 86400000;
 
+export interface ClockSettings {
+  /** How far the meter's winter time is ahead of UTC: 60 in most of Europe, 120 in Finland. */
+  standardOffsetMinutes: number;
+}
+
 /** The year from 2000, month, day, hour, minute and second. */
 export type ClockFields = number[];
 

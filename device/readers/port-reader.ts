@@ -1,12 +1,11 @@
 import { P1_READERS } from "./encrypted/any-p1.js";
 import { createKeyedDlmsReader } from "./encrypted/dlms.js";
-import type { EncryptedP1Settings } from "./encrypted/p1.js";
-import { combineReaders, type CreateReader, type PushProtocol } from "./protocols.js";
+import { combineReaders, type CreateReader, type PushProtocol, type ReaderSettings } from "./protocols.js";
 import type { Reader, ReaderListener } from "./reader.js";
 import { createSmlReader } from "./sml.js";
 import { createTicReader } from "./tic.js";
 
-export interface PortReaderSettings extends EncryptedP1Settings {
+export interface PortReaderSettings extends ReaderSettings {
   protocol: "auto" | PushProtocol;
 }
 

@@ -1,5 +1,6 @@
 // What the protocols share on Node. It loads no parser.
-import type { EncryptedP1Settings } from "./encrypted/p1.js";
+import type { ClockSettings } from "./clock.js";
+import type { Keys } from "./encrypted/gcm.js";
 import type { Reader, ReaderFault, ReaderListener } from "./reader.js";
 
 /** Those in which a meter sends unasked. `p1` covers its encrypted forms and IEC 62056-21 too. */
@@ -8,7 +9,8 @@ export type PushProtocol = (typeof PUSH_PROTOCOLS)[number];
 export const POLLED_PROTOCOLS = ["iec", "modbus", "modbus-rtu", "homewizard"] as const;
 export type Protocol = "auto" | PushProtocol | (typeof POLLED_PROTOCOLS)[number];
 
-export type CreateReader = (listener: ReaderListener, settings: EncryptedP1Settings) => Reader;
+export type ReaderSettings = ClockSettings & Keys;
+export type CreateReader = (listener: ReaderListener, settings: ReaderSettings) => Reader;
 
 /** For a log or an error message, after "a telegram" or a count of them. */
 export const FAULT_TEXTS: Record<ReaderFault, string> = {
@@ -24,7 +26,7 @@ export const FAULT_TEXTS: Record<ReaderFault, string> = {
 };
 
 /** Tells the protocols apart by content. Once one has given a reading, only its faults are passed on. */
-export function combineReaders(kinds: CreateReader[], listener: ReaderListener, settings: EncryptedP1Settings): Reader {
+export function combineReaders(kinds: CreateReader[], listener: ReaderListener, settings: ReaderSettings): Reader {
   let speaking: ReaderListener | undefined;
   function branch(): ReaderListener {
     const own: ReaderListener = {

@@ -1,6 +1,6 @@
 // Portable. The French TIC port (tele-information client), in its historic and its standard mode.
+import type { ClockSettings } from "./clock.js";
 import { parseClock, parseDigits } from "./p1-values.js";
-import type { P1Settings } from "./p1.js";
 import type { Reader, ReaderFault, ReaderListener, Reading, Register } from "./reader.js";
 import { totalOf } from "./registers.js";
 
@@ -30,7 +30,7 @@ interface Frame {
   fault: ReaderFault | null;
 }
 
-export function createTicReader(listener: ReaderListener, settings: P1Settings): Reader {
+export function createTicReader(listener: ReaderListener, settings: ClockSettings): Reader {
   let frame: Frame | undefined;
   let line = "";
 
@@ -87,7 +87,7 @@ function takeLine(frame: Frame, line: string): void {
   frame.values[label] = fields[1] || "";
 }
 
-function readValues(values: Frame["values"], settings: P1Settings): Reading | ReaderFault {
+function readValues(values: Frame["values"], settings: ClockSettings): Reading | ReaderFault {
   const meterId = values.ADSC || values.ADCO || "";
   const contracts = IMPORT_LABELS.filter((labels) => labels.some((label) => values[label] !== undefined));
   if (meterId.length !== 12 || parseDigits(meterId) < 0 || contracts.length !== 1) return "malformed";

@@ -4,7 +4,8 @@ import type { IncomingMessage } from "node:http";
 import { readText } from "../../../shared/node/text-file.js";
 import { InputError } from "../../../shared/util/errors.js";
 import { MAX_HOMEWIZARD_BYTES, readHomeWizard } from "../../readers/homewizard.js";
-import { networkProblem, pollEvery } from "./line.js";
+import { networkProblem } from "./line.js";
+import { pollEvery } from "./poll.js";
 import type { Source } from "./source.js";
 
 export interface HomeWizard {

@@ -1,11 +1,12 @@
 // IEC 62056-21 mode C: a request, the meter's name and top rate, our acknowledgement, and its readout.
 import type { OpenPort } from "../../../shared/links/serial/open-port.js";
-import { createP1Reader, type P1Settings } from "../../readers/p1.js";
+import type { ClockSettings } from "../../readers/clock.js";
+import { createP1Reader } from "../../readers/p1.js";
 import type { ReaderFault } from "../../readers/reader.js";
-import { pause, type Poller } from "./line.js";
+import { pause, type Poller } from "./poll.js";
 import type { PollListener } from "./source.js";
 
-export interface ModeCSettings extends P1Settings {
+export interface ModeCSettings extends ClockSettings {
   /** Of the request. */
   baudRate: number;
   /** Stay at that rate, as a network head or a slow optical head must. */

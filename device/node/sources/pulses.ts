@@ -1,14 +1,12 @@
 import { keepPortOpen } from "../../../shared/links/serial/port.js";
-import { baudRate, wholeNumber } from "../../../shared/node/flags.js";
-import { InputError } from "../../../shared/util/errors.js";
+import { baudRate } from "../../../shared/node/flags.js";
 import { createPulseReader } from "../../readers/s0.js";
 import type { RunOptions } from "../options.js";
+import { pulseRate } from "../reader-settings.js";
 import type { Source } from "./source.js";
 
 export function pulseSources(options: RunOptions): Source[] {
-  if (!options.pulsesPerKwh) throw new InputError("Add --pulses-per-kwh, as printed on the S0 meter.");
-  if (options.time === "telegram") throw new InputError("S0 pulses carry no time. Leave out --time telegram.");
-  const pulsesPerKwh = wholeNumber("--pulses-per-kwh", options.pulsesPerKwh, 1, 1_000_000);
+  const pulsesPerKwh = pulseRate(options);
   const rate = baudRate("--baud", options.baud ?? "300");
   const source = (direction: "import" | "export", path: string): Source => ({
     path,

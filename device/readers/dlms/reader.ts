@@ -1,12 +1,12 @@
 // Portable. DLMS/COSEM push: joins frames into messages, and has them decrypted and read.
 import { toHex } from "../../../shared/util/bytes.js";
-import type { P1Settings } from "../p1.js";
+import type { ClockSettings } from "../clock.js";
 import type { Reader, ReaderFault, ReaderListener, Reading } from "../reader.js";
 import { createFrameReader } from "./frames.js";
 import { readLength } from "./items.js";
 import { readNotification } from "./notification.js";
 
-export interface DlmsSettings extends P1Settings {
+export interface DlmsSettings extends ClockSettings {
   /** `sealed` starts at the security byte. Without this, each encrypted message is the fault `bad-key`. */
   decrypt?(title: Uint8Array, sealed: Uint8Array): Uint8Array | undefined;
 }

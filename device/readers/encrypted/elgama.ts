@@ -1,9 +1,9 @@
 // Poland's Elgama meters encrypt a P1 telegram's lines, and leave its header and its CRC plain. Node only.
 import { fillCrcTable, updateCrc } from "../../../shared/links/serial/crc.js";
 import { createP1Reader } from "../p1.js";
+import type { ReaderSettings } from "../protocols.js";
 import type { Reader, ReaderListener } from "../reader.js";
 import { openGcm } from "./gcm.js";
-import type { EncryptedP1Settings } from "./p1.js";
 
 // Header, blank line, 00 82, length (2), 30, counter (4), ciphertext, tag (12), "!", CRC. The length counts from the 30.
 const MARK = "\r\n\r\n\0\x82";
@@ -12,7 +12,7 @@ const MAX_SEALED_BYTES = 8192;
 const TRAILER_BYTES = 5;
 const NO_TITLE = Buffer.alloc(8);
 
-export function createElgamaReader(listener: ReaderListener, settings: EncryptedP1Settings): Reader {
+export function createElgamaReader(listener: ReaderListener, settings: ReaderSettings): Reader {
   const [x25, arc] = [fillCrcTable(new Uint16Array(256), 0x8408), fillCrcTable(new Uint16Array(256), 0xa001)];
   const plainReader = createP1Reader(listener, settings);
   let held = "";

@@ -1,9 +1,9 @@
 // The AES-128-GCM wrapping that meters in Luxembourg and Austria put around a P1 telegram. Node only.
-import { createP1Reader, type P1Settings } from "../p1.js";
+import type { ClockSettings } from "../clock.js";
+import { createP1Reader } from "../p1.js";
+import type { ReaderSettings } from "../protocols.js";
 import type { Reader, ReaderListener, Reading } from "../reader.js";
 import { openGcm, TAG_BYTES, type Keys } from "./gcm.js";
-
-export type EncryptedP1Settings = P1Settings & Keys;
 
 const LUXEMBOURG_AUTH_KEY = Buffer.from("00112233445566778899aabbccddeeff", "hex");
 // DB 08, system title (8), 82, length (2), 30, counter (4), ciphertext, tag (12). The length counts from the 30.
@@ -12,7 +12,7 @@ const [TITLE_AT, LENGTH_AT, CONTROL_AT, CIPHERTEXT_AT] = [2, 10, 13, 18];
 const DLMS_NOTIFICATION = 0x0f;
 const MAX_FRAME_BYTES = 8192;
 
-export function createEncryptedP1Reader(listener: ReaderListener, settings: EncryptedP1Settings): Reader {
+export function createEncryptedP1Reader(listener: ReaderListener, settings: ReaderSettings): Reader {
   const plainReader = createP1Reader(
     { reading: (reading) => listener.reading({ ...reading, checked: true }), fault: (fault) => listener.fault(fault) },
     settings,
@@ -89,7 +89,7 @@ function findFrame(bytes: Buffer, from: number): number {
 const withLineEnd = (telegram: Buffer): Buffer => Buffer.concat([telegram, Buffer.from("\r\n")]);
 
 /** Without the authentication key, only the telegram's own CRC can vouch for it. */
-function readingWithCrc(telegram: Buffer, settings: P1Settings): Reading | undefined {
+function readingWithCrc(telegram: Buffer, settings: ClockSettings): Reading | undefined {
   let found: Reading | undefined;
   createP1Reader({ reading: (reading) => (found = reading), fault() {} }, settings).push(withLineEnd(telegram));
   return found?.checked ? found : undefined;

@@ -78,7 +78,7 @@ test.each([
   ["--board linux --port Serial2", "full path"],
   ["--board esp32 --s0-import D18", "Add --pulses-per-kwh"],
   ["--board esp32 --s0-import D18 --s0-export D18 --pulses-per-kwh 1000", "taken by --s0-import"],
-  ["--board esp32 --s0-import D18 --pulses-per-kwh 1000 --time telegram", "Pulses carry no time"],
+  ["--board esp32 --s0-import D18 --pulses-per-kwh 1000 --time telegram", "pulses carry no time"],
   ["--board esp32 --broker", "plain MQTT only"],
   ["--board esp32 --broker", "names no broker", { broker: undefined }],
   ["--board esp32 --wifi Attic", "Add --broker"],

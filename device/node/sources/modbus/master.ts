@@ -2,7 +2,7 @@ import { EventEmitter } from "node:events";
 import modbus from "modbus-serial";
 import { withModbusCrc } from "../../../../shared/links/serial/modbus-crc.js";
 import type { ReaderFault, Reading } from "../../../readers/reader.js";
-import { pause, type Poller } from "../line.js";
+import { pause, type Poller } from "../poll.js";
 import type { PollListener } from "../source.js";
 import { readRegisters, spansOf, type RegisterMap } from "./register-map.js";
 
