@@ -1,0 +1,12 @@
+// npm's `prepare`. In a global install from a git URL, npm installs no build tools and links the package to a folder
+// that it then deletes. Nothing here can mend that, so it says what works.
+import { existsSync } from "node:fs";
+
+if (process.env.npm_config_global === "true" && !existsSync("node_modules/typescript")) {
+  console.error(
+    'npm cannot build Hushmeter in a global install. Pack it first: npm install --global "$(npm pack URL)"',
+  );
+  console.error("URL is the git URL. In a clone, run `npm ci` first.");
+  process.exit(1);
+}
+await import("./build.mjs");
