@@ -1,3 +1,4 @@
+import { grantFor } from "../../device/home/grants.js";
 import { HomeState, type SlotRecord } from "../../device/home/state.js";
 import { isFlagged, marketAmount } from "../../shared/billing/amounts.js";
 import { slotAmounts } from "../../shared/billing/rules/select.js";
@@ -206,8 +207,8 @@ async function encryptingItsReading(stage: Stage, target: Target): Promise<(endp
   return (endpoint) =>
     rewriteSends(endpoint, "bid", (bid, { slot }) => {
       if (slot !== target.slot) return bid;
-      const { grants } = new HomeState(storage.files(target.home), `${target.home} of market ${market.id}`).ledger;
-      const key = grants.findLast(({ pads }) => pads.firstSlot <= slot && slot < pads.endSlot)!.comparisonKey!;
+      const { ledger } = new HomeState(storage.files(target.home), `${target.home} of market ${market.id}`);
+      const key = grantFor(ledger, slot)!.comparisonKey!;
       const context = { key, slot, limitWh: stage.settings.limitWh };
       return { ...bid, ciphertexts: encryptBid(context, target.exportWh - target.importWh, secureRandom(32)) };
     });

@@ -9,7 +9,7 @@ import { Abort, type Engine, type Memo, type Needs } from "../engine/engine.js";
 import * as linear from "../engine/linear.js";
 import { acceptedBids, clear, comparisonPlan, type ClearingTerms } from "./clearing.js";
 import { truncationProducts } from "./comparison.js";
-import { HIGH_BITS, totalsOf } from "./masks.js";
+import { HIGH_BITS, masksNeeded } from "./masks.js";
 import { screeningProducts, screenOrders } from "./order-screening.js";
 
 /** A household that may order. */
@@ -38,7 +38,7 @@ export interface AuctionGuards {
 type Settings = ClearingTerms & Pick<MarketSettings, "minCrowd">;
 
 export function auctionNeeds(households: number, settings: ClearingTerms): Needs {
-  const { masks, lowBits } = totalsOf(comparisonPlan(households, settings));
+  const { masks, lowBits } = masksNeeded(comparisonPlan(households, settings));
   const randomBits = lowBits + masks * HIGH_BITS;
   const forEachOrder = screeningProducts(settings.limitWh) + 2 * LEVELS + 2 + truncationProducts(FILL_BITS);
   return {

@@ -25,7 +25,7 @@ export interface Comparisons {
   bits: number;
 }
 
-export function totalsOf(plan: readonly Comparisons[]): { masks: number; lowBits: number } {
+export function masksNeeded(plan: readonly Comparisons[]): { masks: number; lowBits: number } {
   return {
     masks: plan.reduce((total, { count }) => total + count, 0),
     lowBits: plan.reduce((total, { count, bits }) => total + count * bits, 0),
@@ -38,7 +38,7 @@ export async function prepareMasks(
   plan: readonly Comparisons[],
 ): Promise<(wanted: Comparisons) => Masks> {
   if (plan.some(({ bits }) => bits > MAX_LOW_BITS)) throw new RangeError("the field is too small to mask these values");
-  const { masks, lowBits } = totalsOf(plan);
+  const { masks, lowBits } = masksNeeded(plan);
   const direct = await engine.randomIntegers?.(masks, HIGH_BITS);
   const bits = await randomBits(engine, lowBits + (direct ? 0 : masks * HIGH_BITS));
   const highs =

@@ -24,13 +24,13 @@ export const concat = (vectors: readonly Shared[]): Shared =>
 export const times = (x: Shared, factor: number | bigint): Shared => scale(x, field.fromIntegers([factor]));
 /** Adds one public number to every element. */
 export const plus = (engine: Engine, x: Shared, term: number | bigint): Shared =>
-  add(x, engine.constant(field.gather(field.fromIntegers([term]), runsOf(lengthOf(x), 0))));
+  add(x, engine.constant(field.gather(field.fromIntegers([term]), copiesOf(lengthOf(x), 0))));
 /** One sum for each run of as many elements as there are weights. */
 export const weightedSums = (x: Shared, weights: readonly number[]): Shared =>
   dotGroups(x, field.fromIntegers(weights), weights.length);
 
 /** Element by element. Unlike the maps above, it takes a round. */
 export const products = (engine: Engine, x: Shared, y: Shared): Promise<Shared> =>
-  engine.sumsOfProducts(x, y, runsOf(lengthOf(x), 1));
+  engine.sumsOfProducts(x, y, copiesOf(lengthOf(x), 1));
 
-const runsOf = (count: number, value: number): number[] => Array<number>(count).fill(value);
+const copiesOf = (count: number, value: number): number[] => Array<number>(count).fill(value);
