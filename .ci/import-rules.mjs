@@ -4,7 +4,7 @@ import { dirname, join, relative } from "node:path";
 const ROOT = join(import.meta.dirname, "..");
 
 /** The folders of each folder, lowest first. One may import only from earlier rows, so two in a row stay apart. */
-export const LAYERS = {
+const LAYERS = {
   ".": ["shared", "device gateway", "hil-sim"],
   shared: ["util", "encoding", "crypto", "node portable", "market web", "billing sharing links", "frames tables"],
   device: ["readers runtime", "meter home", "node espruino", "firmware", "cli"],

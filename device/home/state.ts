@@ -6,6 +6,7 @@ import { bytes, count, idSet, pack, ring, text, unpack } from "../../shared/enco
 import { IdSet } from "../../shared/util/id-set.js";
 import { BILLED } from "../../shared/market/settings.js";
 import type { StateFiles } from "../../shared/util/state-files.js";
+import { refuseNewer } from "../../shared/node/versions.js";
 
 export const HOME_STATE_VERSION = 2;
 
@@ -185,11 +186,7 @@ export class HomeState {
       return;
     }
     const version = (decodeCbor(stored) as { version?: unknown } | undefined)?.version;
-    if (typeof version === "number" && version > HOME_STATE_VERSION) {
-      throw new InputError(
-        `The home's state file "${MAIN}" has version ${version}, newer than this release. Upgrade Hushmeter.`,
-      );
-    }
+    refuseNewer(`The home's state file "${MAIN}"`, version, HOME_STATE_VERSION);
     const main = read(mainSchema, stored, MAIN);
     if (main.ledger.owner !== this.owner) {
       throw new InputError(

@@ -89,7 +89,7 @@ export class State {
     if (started || files.read(STATE_FILE)) {
       const fields = platform.primitives.decode(this.read(STATE_FILE));
       if (Array.isArray(fields) && fields[0] !== STATE_VERSION && fields[0] !== 1)
-        throw new InputError("The meter's state has version " + fields[0] + ". Run the release that wrote it.");
+        throw new InputError("The meter's state has version " + fields[0] + ". Upgrade Hushmeter.");
       if (!Array.isArray(fields) || !isBytes(fields[2], PAGE_SLOTS * RECORD_BYTES))
         throw new InputError("The meter's state is damaged. " + STATE_REMEDY);
       this.saved = JSON.parse(fields[1]) as SavedState;

@@ -2,6 +2,7 @@
 import { z } from "zod";
 import { formatDecimal, magnitude } from "../../shared/billing/money.js";
 import { sum } from "../../shared/util/collections.js";
+import { divide } from "../../shared/billing/money.js";
 
 export const LANGUAGES = ["en", "de", "fr", "nl"] as const;
 export type Language = (typeof LANGUAGES)[number];
@@ -90,9 +91,6 @@ export type Section = z.output<typeof sectionSchema>;
 export type Flow = z.output<typeof flowSchema>;
 export type Draft = z.output<typeof draftSchema>;
 export type Issued = z.output<typeof documentSchema>;
-
-/** To the nearest whole number, halves away from zero, so that a credit mirrors its charge. */
-export const divide = (value: bigint, by: bigint): bigint => (2n * value + (value < 0n ? -by : by)) / (2n * by);
 
 export const taxOn = (net: bigint, vat: Vat): bigint =>
   typeof vat === "number" ? divide(net * BigInt(vat), 10_000n) : 0n;

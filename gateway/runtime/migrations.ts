@@ -1,4 +1,4 @@
-import { InputError } from "../../shared/util/errors.js";
+import { refuseNewer } from "../../shared/node/versions.js";
 
 /** As much of a store as a migration works with. */
 interface Migrating {
@@ -20,11 +20,7 @@ export const MIGRATIONS: readonly Migration[] = [
 export function migrate(store: Migrating, migrations: readonly Migration[]): void {
   const newest = migrations.length + 1;
   const found = store.rows("PRAGMA user_version")[0]![0] as number;
-  if (found > newest) {
-    throw new InputError(
-      `${store.path} is a version ${found} store, and this release reads up to ${newest}. Upgrade Hushmeter.`,
-    );
-  }
+  refuseNewer(store.path, found, newest);
   if (found === 0) store.run(`PRAGMA user_version = ${newest}`);
   for (let version = found || newest; version < newest; version++) {
     store.transaction(() => {

@@ -32,7 +32,7 @@ export const hasLevels = ({ feedIn, retail }: PriceRange): boolean => retail >= 
 
 export const isSameRange = (a: PriceRange, b: PriceRange): boolean => a.feedIn === b.feedIn && a.retail === b.retail;
 
-export const levelPrice = ({ feedIn, retail }: PriceRange, level: number): bigint =>
+const levelPrice = ({ feedIn, retail }: PriceRange, level: number): bigint =>
   feedIn + ((retail - feedIn) * BigInt(level)) / BigInt(TOP_LEVEL);
 
 /** Undefined for an order that takes no part: one of zero, or with a limit that no level meets. */

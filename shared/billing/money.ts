@@ -12,9 +12,12 @@ export const magnitude = (value: bigint): bigint => (value < 0n ? -value : value
 /** No amount within a market's limits comes near this, and one opened with a wrong key stays under it once in 2^15 times. */
 export const isAmount = (value: bigint): boolean => magnitude(value) <= 2n ** 112n;
 
+/** To the nearest whole number, halves away from zero, so that a credit mirrors its charge. */
+export const divide = (value: bigint, by: bigint): bigint => (2n * value + (value < 0n ? -by : by)) / (2n * by);
+
 /** 1000·|part| / |whole| to the nearest integer, halves up; 0 if `whole` is 0. Wh times this is mWh. */
 export const permille = (part: bigint, whole: bigint): bigint =>
-  whole === 0n ? 0n : (2000n * magnitude(part) + magnitude(whole)) / (2n * magnitude(whole));
+  whole === 0n ? 0n : divide(1000n * magnitude(part), magnitude(whole));
 
 /** Each in millionths per kWh. */
 export interface Prices {

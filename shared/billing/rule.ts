@@ -83,5 +83,6 @@ export const feesOf = ({ fees }: SlotFigures, zone: string): Fees =>
 /** A zone's prices and fees, with nobody flagged. */
 export function plainTariff(figures: SlotFigures, zone: string): Tariff {
   const { importFee, exportFee } = feesOf(figures, zone);
-  return { ...figures.prices, importFee, exportFee, direction: 0, shareMwh: 0n };
+  const { trading, feedIn, retail } = figures.prices;
+  return { trading, feedIn, retail, importFee, exportFee, direction: 0, shareMwh: 0n };
 }

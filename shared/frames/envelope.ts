@@ -3,7 +3,7 @@ import { asciiBytes, concatBytes, equalBytes, isBytes, isCount } from "../util/b
 import type { Primitives } from "../crypto/primitives.js";
 import { EVERYONE, isAddress, type Address } from "../market/address.js";
 
-export const FRAME_VERSION = 1;
+const FRAME_VERSION = 1;
 export const MAX_FRAME_BYTES = 1024 * 1024;
 const NONCE_BYTES = 12;
 

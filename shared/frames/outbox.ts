@@ -89,10 +89,10 @@ export class Outbox {
     this.retry();
   }
 
-  private enqueue(frame: QueuedFrame): void {
-    const queue = getOrCreate(this.queues, frame.to, () => new Map<string, Entry>());
-    getOrCreate(queue, toKey(frame.id), () => ({ ...frame, tries: 0, dueMs: 0 }));
-    this.changed.add(frame.to);
+  private enqueue({ to, id, bytes }: QueuedFrame): void {
+    const queue = getOrCreate(this.queues, to, () => new Map<string, Entry>());
+    getOrCreate(queue, toKey(id), () => ({ to, id, bytes, tries: 0, dueMs: 0 }));
+    this.changed.add(to);
   }
 
   private sendDue(to: Address): void {

@@ -4,7 +4,7 @@ import type { Header } from "./envelope.js";
 
 /** Enough at once for a meter to drain a month's outbox. */
 export const BURST_FRAMES = 2000;
-export const FRAMES_PER_SECOND = 5;
+const FRAMES_PER_SECOND = 5;
 /** Each of these has its recipient look up many slots. */
 const COSTS = new Map([
   ["bulletin-request", 50],

@@ -64,7 +64,9 @@ export class Sealer {
 
   private sealWith(header: Header, encoded: Uint8Array): QueuedFrame[] {
     const keys = this.keysFor(header.to, header.slot);
-    return keys ? [{ to: header.to, ...sealEncoded(nodePrimitives, keys.sending, header, encoded) }] : [];
+    if (!keys) return [];
+    const { id, bytes } = sealEncoded(nodePrimitives, keys.sending, header, encoded);
+    return [{ to: header.to, id, bytes }];
   }
 
   private keysFor(peer: Address, slot: number): PairKeys | undefined {

@@ -9,6 +9,7 @@ import { parseJson } from "../node/json-text.js";
 import { replaceFile } from "../node/state-folder.js";
 import type { MarketInfo } from "./info.js";
 import { marketSettingsSchema } from "./settings.js";
+import { refuseNewer } from "../node/versions.js";
 
 const BUNDLE_VERSION = 1;
 const MAX_BUNDLE_BYTES = 2 ** 20;
@@ -112,10 +113,9 @@ function readBundle<T>(file: string, device: string, schema: z.ZodType<T>): T {
       bundle === "meter" || bundle === "home" ? `a ${bundle}'s bundle` : `not a bundle: it lacks "bundle": "${device}"`;
     throw new InputError(`${file} is ${other}. Give the ${device}'s bundle that \`hushmeter enrol\` wrote.`);
   }
-  if (version !== BUNDLE_VERSION) {
-    const remedy = typeof version === "number" && version > BUNDLE_VERSION ? "Update hushmeter." : REMEDY;
-    throw new InputError(`${file} has version ${JSON.stringify(version)}, not ${BUNDLE_VERSION}. ${remedy}`);
-  }
+  refuseNewer(file, version, BUNDLE_VERSION);
+  if (version !== BUNDLE_VERSION)
+    throw new InputError(`${file} has version ${JSON.stringify(version)}, not ${BUNDLE_VERSION}. ${REMEDY}`);
   const result = schema.safeParse(fields, { error: (issue) => (issue.input === undefined ? "missing" : undefined) });
   if (result.success) return result.data;
   const problems = result.error.issues.map(({ path, message }) => (path.length ? `${path.join(".")}: ` : "") + message);

@@ -1,7 +1,7 @@
 // Portable. Fixed-base multiplication after Lim and Lee, over any curve.
 import { repeat, type Step } from "./steps.js";
 
-export const COMB_POINT_BYTES = 96;
+const COMB_POINT_BYTES = 96;
 
 /**
  * A scalar is cut into `rows` rows of `columns` bits. Each table covers `teeth` rows (the last may cover fewer) and

@@ -126,7 +126,7 @@ test.each([
   ["pro-rata", `${INVOICES}/members.json`, 1, raiseText, loadMembers, UPGRADE],
   ["pro-rata", "backup/backup.json", 1, raiseText, (file) => manifestFormat.read(file), UPGRADE],
   ["pro-rata", "home-1", 2, raiseState("home", "version"), openHome, UPGRADE],
-  ["pro-rata", "meter-1", 2, raiseState("meter", 0), openMeter, ITS_RELEASE],
+  ["pro-rata", "meter-1", 2, raiseState("meter", 0), openMeter, UPGRADE],
   ["others", "firmware.js", 2, raiseText, readProgram, ITS_RELEASE],
   ["others", "flashed/ran-before.json", 1, raiseText, readPermit, ITS_RELEASE],
   ["others", "map.yaml", 1, raiseText, readRegisterMap, UPGRADE],

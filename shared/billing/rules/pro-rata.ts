@@ -44,10 +44,8 @@ export const proRata: BillingRule = {
 
   tariff(figures, zone, { billed = "all" }, present) {
     const { importFee, localFee = importFee } = feesOf(figures, zone);
-    return {
-      ...plainTariff(figures, zone),
-      proRata: { ...(present ? ratiosOf(figures) : NOTHING_SHARED), localFee, billed },
-    };
+    const { boughtPermille, soldPermille } = present ? ratiosOf(figures) : NOTHING_SHARED;
+    return Object.assign(plainTariff(figures, zone), { proRata: { boughtPermille, soldPermille, localFee, billed } });
   },
 
   amounts: (tariff, values) => amountsIf(tariff.proRata!.billed, tariff, values),

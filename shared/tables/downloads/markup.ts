@@ -4,6 +4,7 @@ import { InputError } from "../../util/errors.js";
 import { MINUTE_MS } from "../times.js";
 import { formatShortPrice } from "../units/price-units.js";
 import type { Series } from "./series.js";
+import { divide } from "../../billing/money.js";
 
 /** `spot` times `factor`, plus `markup`, each in millionths. A fixed price has a factor of 0. */
 export interface PriceFormula {
@@ -39,9 +40,6 @@ export function formatFormula({ factor, markup }: PriceFormula): string {
 
 export const usesSpot = ({ retail, feedIn, trading }: PriceFormulas): boolean =>
   [retail, feedIn, trading].some((formula) => formula !== undefined && formula.factor !== 0n);
-
-/** Halves away from zero. */
-const divide = (value: bigint, by: bigint): bigint => (2n * value + (value < 0n ? -by : by)) / (2n * by);
 
 export function pricesFrom(spot: bigint, formulas: PriceFormulas): Prices {
   const apply = ({ factor, markup }: PriceFormula): bigint => divide(spot * factor, ONE) + markup;

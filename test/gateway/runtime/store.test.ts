@@ -44,7 +44,7 @@ test("migrations run once and in order, a failed one changes nothing, and a newe
   expect(() => new Store(path, [rename, failing])).toThrow(/syntax/);
   expect(notes(new Store(path, [rename])).get(["a+"])).toBe("kept");
   expect(notes(new Store(path, [rename, rename])).get(["a++"])).toBe("kept");
-  expect(() => new Store(path)).toThrow(/version 3 store.*Upgrade/);
+  expect(() => new Store(path)).toThrow(/has version 3.*Upgrade/);
 });
 
 test("a file that is no store is a clear error", () => {

@@ -56,7 +56,10 @@ test.each([
 });
 
 test.each([
-  [(text) => text.replace('"version": 1', '"version": 2'), "has version 2, not 1. Update hushmeter."],
+  [
+    (text) => text.replace('"version": 1', '"version": 2'),
+    "has version 2, and this release reads up to 1. Upgrade Hushmeter.",
+  ],
   [(text) => text.replace('"meter"', '"home"'), "is a home's bundle"],
   [() => "null", "is not a bundle"],
   [() => "", "is empty"],

@@ -7,7 +7,7 @@ import { Abort, type Engine, type Shared } from "../engine/engine.js";
 import * as linear from "../engine/linear.js";
 
 /** A masked value is within 2^-40 of one that does not depend on the secret. */
-export const STATISTICAL_BITS = 40;
+const STATISTICAL_BITS = 40;
 /** What a comparison's mask has above its low bits: one bit for the outcome, and the margin. */
 export const HIGH_BITS = STATISTICAL_BITS + 1;
 /** A high part can be the sum of three, and a masked value must stay under half of the 96-bit prime. */
