@@ -3,10 +3,9 @@
 import { existsSync } from "node:fs";
 
 if (process.env.npm_config_global === "true" && !existsSync("node_modules/typescript")) {
-  console.error(
-    'npm cannot build Hushmeter in a global install. Pack it first: npm install --global "$(npm pack URL)"',
-  );
-  console.error("URL is the git URL. In a clone, run `npm ci` first.");
+  console.error("npm cannot build Hushmeter in a global install. Pack it first, from its git URL or in a clone:");
+  console.error("  npm pack URL && npm install --global ./hushmeter-*.tgz");
+  console.error("  npm ci && npm pack && npm install --global ./hushmeter-*.tgz");
   process.exit(1);
 }
 await import("./build.mjs");
