@@ -12,7 +12,7 @@ import { sharingFor } from "../../shared/sharing/select.js";
 import { seededRandom } from "../input/demo/seeded.js";
 import { median, peakResidentMb, stopwatch, type Figures, type Timing } from "./measure.js";
 import { withStock } from "./spdz.js";
-import { runServers } from "./three-servers.js";
+import { runCounted, type Exchange } from "./three-servers.js";
 import { householdsUpTo, PRICES, supplierOf } from "./workload.js";
 
 export interface SealedOrder {
@@ -38,13 +38,12 @@ async function clearOnce(
   orders: SealedOrder[],
   settings: MarketSettings,
   providers: EngineProvider[],
-): Promise<Timing & { bytes: number; rounds: number }> {
-  let [bytes, rounds] = [0, 0];
+): Promise<Timing & Exchange> {
   const read = stopwatch();
-  const outcomes = await runServers(
+  const { results, ...exchange } = await runCounted(
     providers,
     auctionNeeds(orders.length, settings),
-    (engine, server, channel) => {
+    (engine, server, fix) => {
       const orderers = orders.map(({ household, shares }) => ({
         household,
         supplier: supplierOf(household),
@@ -52,31 +51,21 @@ async function clearOnce(
       }));
       return computeAuction(engine, orderers, settings, {
         leftOut: (malformed, unexplained) => assert.equal(malformed.size + unexplained.size, 0),
-        async fix(_, view) {
-          channel.agree(view);
-          await channel.exchange(() => new Uint8Array(0));
-        },
+        fix: (_, view) => fix(view),
       });
-    },
-    (payload, { round }) => {
-      [bytes, rounds] = [bytes + payload.length, Math.max(rounds, round)];
-      return payload;
     },
   );
   const timing = read();
   const book = orders.map(({ order }) => order);
   const { clearing } = clearInTheOpen(book, PRICES, settings.minCrowd);
   assert.notEqual(clearing, null);
-  for (const outcome of outcomes) {
-    if (outcome.status === "rejected") throw outcome.reason;
-    assert.deepEqual(outcome.value.clearing, clearing);
-  }
-  return { ...timing, bytes, rounds };
+  for (const result of results) assert.deepEqual(result.clearing, clearing);
+  return { ...timing, ...exchange };
 }
 
 export async function measureAuction(orders: SealedOrder[], settings: MarketSettings, runs: number): Promise<Figures> {
   const providers = SERVERS.map(() => replicatedEngines);
-  const all: Awaited<ReturnType<typeof clearOnce>>[] = [];
+  const all: (Timing & Exchange)[] = [];
   while (all.length < runs) all.push(await clearOnce(orders, settings, providers));
   return {
     "wall, s": median(all.map(({ wallSeconds }) => wallSeconds)),

@@ -20,11 +20,10 @@ import { unmask } from "../../shared/billing/epibs.js";
 import { SERVERS } from "../../shared/market/address.js";
 import { IdSet } from "../../shared/util/id-set.js";
 import type { MarketSettings } from "../../shared/market/settings.js";
-import { DIGEST_BYTES } from "../../shared/sharing/replicated.js";
 import { sharingFor } from "../../shared/sharing/select.js";
 import type { ComputeInput } from "./compute-inputs.js";
 import { median, peakResidentMb, stopwatch, type Figures, type Timing } from "./measure.js";
-import { runServers } from "./three-servers.js";
+import { runCounted, type Exchange } from "./three-servers.js";
 import { billsInTheClear, FEES, inTheClear, PRICES } from "./workload.js";
 
 const MONTH = { firstSlot: 0, endSlot: 1440 };
@@ -32,12 +31,9 @@ const MONTH = { firstSlot: 0, endSlot: 1440 };
 type Facts = Parameters<typeof slotBiller>[0];
 type FlagFinder = (query: FlagQuery) => Flag | undefined;
 
-export interface ComputeRun extends Timing {
+interface ComputeRun extends Timing, Exchange {
   /** Until all three servers have taken in the shares and know which homes pass. */
   screeningSeconds: number;
-  /** Sent between the servers, before sealing. */
-  bytes: number;
-  rounds: number;
 }
 
 export class Computation {
@@ -68,34 +64,20 @@ export class Computation {
 
   private async runServers(read: () => Timing): Promise<Omit<ComputeRun, keyof Timing> & { results: SlotResult[] }> {
     const { inputs, settings } = this;
-    const figures = { screeningSeconds: 0, bytes: 0, rounds: 0 };
-    const outcomes = await runServers(
-      this.providers,
-      slotNeeds(inputs.length, settings),
-      (engine, server, channel) => {
-        const bidders = inputs.map(({ household, zone, supplier, shares }) => ({
-          household,
-          zone,
-          supplier,
-          share: shares[server],
-        }));
-        // The round that a server's own pin makes, without its store.
-        return computeSlot(engine, bidders, settings, async (what, view) => {
-          if (what === "homes") figures.screeningSeconds = read().wallSeconds;
-          channel.agree(view);
-          await channel.exchange(() => new Uint8Array(0));
-        });
-      },
-      (payload, { round }) => {
-        figures.bytes += DIGEST_BYTES + payload.length;
-        figures.rounds = round;
-        return payload;
-      },
-    );
-    const results = outcomes.map((outcome) =>
-      outcome.status === "fulfilled" ? outcome.value : assert.fail(outcome.reason),
-    );
-    return { ...figures, results };
+    let screeningSeconds = 0;
+    const counted = await runCounted(this.providers, slotNeeds(inputs.length, settings), (engine, server, fix) => {
+      const bidders = inputs.map(({ household, zone, supplier, shares }) => ({
+        household,
+        zone,
+        supplier,
+        share: shares[server],
+      }));
+      return computeSlot(engine, bidders, settings, (what, view) => {
+        if (what === "homes") screeningSeconds = read().wallSeconds;
+        return fix(view);
+      });
+    });
+    return { ...counted, screeningSeconds };
   }
 
   private async flagFinder(

@@ -13,7 +13,8 @@ import { frameTopic } from "../../shared/links/mqtt.js";
 import { writeMeterBundle, type MeterBundle } from "../../shared/market/bundles.js";
 import { packageFile } from "../../shared/util/package-file.js";
 import { writeP1 } from "../rig/telegrams/p1.js";
-import { createMeterPeers, FIRST_SLOT, METER, SLOT_MS } from "./meter-peers.js";
+import { createMeterPeers, METER } from "./meter-peers.js";
+import { FIRST_SLOT, SLOT_MS } from "./workload.js";
 
 const DAY_SLOTS = 48;
 const DAY_MINUTES = 1440;

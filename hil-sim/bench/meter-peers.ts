@@ -7,9 +7,8 @@ import { derivePairKeys, parseFrame, sealFrame, type Header } from "../../shared
 import { packGrant } from "../../shared/frames/meter-bodies.js";
 import type { MeterBundle } from "../../shared/market/bundles.js";
 import { MAX_HOUSEHOLDS } from "../../shared/market/settings.js";
+import { SLOT_MINUTES } from "./workload.js";
 
-export const SLOT_MS = 30 * 60_000;
-export const FIRST_SLOT = Date.UTC(2027, 0, 1) / SLOT_MS;
 /** The longest address gives the longest frame. */
 export const METER = meterAddress(MAX_HOUSEHOLDS);
 
@@ -37,7 +36,7 @@ export function createMeterPeers(compare: MeterBundle["compare"]): MeterPeers {
     bundle: {
       market,
       household: MAX_HOUSEHOLDS,
-      slotMinutes: 30,
+      slotMinutes: SLOT_MINUTES,
       limitWh: 32_767,
       compare,
       secretKey,

@@ -4,7 +4,8 @@ import { Meter } from "../../device/meter/meter.js";
 import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
 import type { LinkListener } from "../../shared/links/link.js";
 import { stopwatch, type Figures } from "./measure.js";
-import { createMeterPeers, FIRST_SLOT, SLOT_MS } from "./meter-peers.js";
+import { createMeterPeers } from "./meter-peers.js";
+import { FIRST_SLOT, SLOT_MS } from "./workload.js";
 
 /** The time is all of the core's work: both frames, both receipts, and encoding the state. */
 export function measureMeter(slots = 5000): Figures {

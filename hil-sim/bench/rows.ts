@@ -60,9 +60,14 @@ function auctionRow(servers: MarketSettingsInput["servers"]): Pick<Row, "prepare
 const slotRow = (rule: "mpc" | "pro-rata"): Pick<Row, "title" | "prepare" | "measure"> => ({
   title: `the gateway's whole slot under ${rule}`,
   prepare: async ({ folder, households, runs }) =>
-    (await import("./slot.js")).prepareSlots(folder, households, runs + 1, rule === "mpc" ? {} : { matching: rule }),
+    (await import("./replayed/slot.js")).prepareSlots(
+      folder,
+      households,
+      runs + 1,
+      rule === "mpc" ? {} : { matching: rule },
+    ),
   measure: async ({ folder, households, runs }) =>
-    (await import("./slot.js")).measureSlots(folder, households, runs + 1),
+    (await import("./replayed/slot.js")).measureSlots(folder, households, runs + 1),
 });
 
 export const ROWS: Record<string, Row> = {
@@ -105,9 +110,9 @@ export const ROWS: Record<string, Row> = {
     households: 400,
     runs: 3,
     prepare: async ({ folder, households }) =>
-      (await import("./close.js")).prepareClose(folder, households, MONTH_SLOTS),
+      (await import("./replayed/close.js")).prepareClose(folder, households, MONTH_SLOTS),
     measure: async ({ folder, households, runs }) =>
-      (await import("./close.js")).measureClose(folder, households, MONTH_SLOTS, runs),
+      (await import("./replayed/close.js")).measureClose(folder, households, MONTH_SLOTS, runs),
   },
   sim: {
     title: "hushmeter sim, one day",

@@ -12,6 +12,7 @@ import type { MarketSettings } from "../../shared/market/settings.js";
 import type { ComputeInput } from "./compute-inputs.js";
 import { Computation } from "./compute.js";
 import { peakResidentMb, stopwatch, type Figures, type Timing } from "./measure.js";
+import type { Exchange } from "./three-servers.js";
 import { inTheClear, SUPPLIERS } from "./workload.js";
 
 /** The stock goes into `folder`. */
@@ -27,7 +28,7 @@ export async function withStock(
   needs: Needs,
   settings: MarketSettings,
   folder: string,
-  spend: (providers: SpdzProvider[]) => Promise<Timing & { bytes: number; rounds: number }>,
+  spend: (providers: SpdzProvider[]) => Promise<Timing & Exchange>,
 ): Promise<Figures> {
   const { market, secrets } = foundMarket({ firstSlot: 0, settings, suppliers: SUPPLIERS });
   const providers: SpdzProvider[] = [];

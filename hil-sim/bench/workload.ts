@@ -10,13 +10,16 @@ import { seededRandom } from "../input/demo/seeded.js";
 import type { SlotData } from "../core/market-data.js";
 import { medianCpuMs } from "./measure.js";
 
+export const SLOT_MINUTES = 30;
+export const SLOT_MS = SLOT_MINUTES * 60_000;
+export const FIRST_SLOT = Date.UTC(2027, 0, 1) / SLOT_MS;
 export const ZONES = range(1, 5).map((zone) => `zone-${zone}`);
 export const SUPPLIERS = range(1, 7).map((supplier) => `supplier-${supplier}`);
 export const PRICES = { trading: 200_000n, feedIn: 100_000n, retail: 300_000n };
 export const FEES = ZONES.map((zone) => ({ zone, importFee: 21_000n, exportFee: 4000n }));
 /** Readings and bids repeat after this many slots, and after this many households. */
 export const DISTINCT_SLOTS = 8;
-export const DISTINCT_HOUSEHOLDS = 240;
+const DISTINCT_HOUSEHOLDS = 240;
 
 export interface HouseholdSlot extends SlotData {
   deviationWh: number;

@@ -1,11 +1,10 @@
 import assert from "node:assert/strict";
-import { householdsUpTo } from "../workload.js";
+import { householdsUpTo, SLOT_MS } from "../workload.js";
 import { Head } from "./heads.js";
-import { Operator, SLOT_MINUTES } from "./operator.js";
+import { Operator } from "./operator.js";
 import { Processes, type Running } from "./processes.js";
 import { Progress } from "./progress.js";
 
-const SLOT_MS = SLOT_MINUTES * 60_000;
 /** The default of `--bid-lead`. */
 const BID_LEAD_MS = 300_000;
 

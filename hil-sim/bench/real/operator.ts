@@ -9,10 +9,18 @@ import { formatDecimal, PRICE_DECIMALS } from "../../../shared/billing/money.js"
 import { slotTime } from "../../../shared/market/calendar.js";
 import { range } from "../../../shared/util/collections.js";
 import { packageFile } from "../../../shared/util/package-file.js";
-import { FEES, householdsUpTo, PRICES, slotOf, SUPPLIERS, supplierOf, zoneOf, ZONES } from "../workload.js";
+import {
+  FEES,
+  householdsUpTo,
+  PRICES,
+  SLOT_MINUTES,
+  slotOf,
+  SUPPLIERS,
+  supplierOf,
+  zoneOf,
+  ZONES,
+} from "../workload.js";
 import { listen } from "./heads.js";
-
-export const SLOT_MINUTES = 30;
 
 export interface ListedBill {
   number: number;

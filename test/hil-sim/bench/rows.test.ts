@@ -1,10 +1,10 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { Store } from "../../../gateway/runtime/store.js";
-import { measureClose, prepareClose } from "../../../hil-sim/bench/close.js";
+import { measureClose, prepareClose } from "../../../hil-sim/bench/replayed/close.js";
 import { computeInputs } from "../../../hil-sim/bench/compute-inputs.js";
 import { measureCompute } from "../../../hil-sim/bench/compute.js";
-import { measureSlots, prepareSlots } from "../../../hil-sim/bench/slot.js";
+import { measureSlots, prepareSlots } from "../../../hil-sim/bench/replayed/slot.js";
 import { measureSpdz } from "../../../hil-sim/bench/spdz.js";
 import { marketSettingsSchema } from "../../../shared/market/settings.js";
 import { scratchFolder } from "../../shared/node/scratch.js";

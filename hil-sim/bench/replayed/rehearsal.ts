@@ -1,16 +1,15 @@
 // Prepares a gateway row: a market in memory whose stores, and whose households' frames, are saved for a measured run.
 import { join } from "node:path";
-import type { Authority } from "../../gateway/roles/authority/authority.js";
-import { AUTHORITY } from "../../shared/market/address.js";
-import { isPublication } from "../../shared/frames/signed.js";
-import { foundMarket } from "../../shared/market/found.js";
-import type { MarketSettingsInput } from "../../shared/market/settings.js";
-import { openTransport, type Transport } from "../core/transports.js";
-import { save } from "./files.js";
+import type { Authority } from "../../../gateway/roles/authority/authority.js";
+import { AUTHORITY } from "../../../shared/market/address.js";
+import { isPublication } from "../../../shared/frames/signed.js";
+import { foundMarket } from "../../../shared/market/found.js";
+import type { MarketSettingsInput } from "../../../shared/market/settings.js";
+import { openTransport, type Transport } from "../../core/transports.js";
+import { save } from "../files.js";
 import { BenchGateway } from "./gateway.js";
-import { FIRST_SLOT, SLOT_MS } from "./meter-peers.js";
 import { StandIn, type Household, type Sent } from "./stand-in.js";
-import { SUPPLIERS } from "./workload.js";
+import { FIRST_SLOT, SLOT_MS, SUPPLIERS } from "../workload.js";
 
 const DEAF = { frame() {}, connected() {} };
 

@@ -2,23 +2,23 @@
 import assert from "node:assert/strict";
 import { availableParallelism } from "node:os";
 import { Piscina } from "piscina";
-import { PadVault } from "../../gateway/roles/authority/pad-vault.js";
-import { Accounts } from "../../gateway/roles/supplier/accounts.js";
-import { slotKeys, tariffOf } from "../../shared/billing/rules/select.js";
-import { range, sum } from "../../shared/util/collections.js";
-import { unmask } from "../../shared/billing/epibs.js";
-import { AUTHORITY, supplierAddress } from "../../shared/market/address.js";
-import type { MarketSettingsInput } from "../../shared/market/settings.js";
-import { packageFile } from "../../shared/util/package-file.js";
-import { save, withScratch } from "./files.js";
+import { PadVault } from "../../../gateway/roles/authority/pad-vault.js";
+import { Accounts } from "../../../gateway/roles/supplier/accounts.js";
+import { slotKeys, tariffOf } from "../../../shared/billing/rules/select.js";
+import { range, sum } from "../../../shared/util/collections.js";
+import { unmask } from "../../../shared/billing/epibs.js";
+import { AUTHORITY, supplierAddress } from "../../../shared/market/address.js";
+import type { MarketSettingsInput } from "../../../shared/market/settings.js";
+import { packageFile } from "../../../shared/util/package-file.js";
+import { save, withScratch } from "../files.js";
 import type { FramesTask } from "./frames-worker.js";
 import type { BenchGateway } from "./gateway.js";
 import { bytesPerLink, withLiveGateway } from "./live-gateway.js";
-import { median, peakResidentMb, stopwatch, type Figures, type Timing } from "./measure.js";
+import { median, peakResidentMb, stopwatch, type Figures, type Timing } from "../measure.js";
 import { nameOf, type Phase } from "./phases.js";
 import { Rehearsal } from "./rehearsal.js";
 import { newHousehold, type Sent } from "./stand-in.js";
-import { billsInTheClear, householdsUpTo, inTheClear, SUPPLIERS, supplierOf, zoneOf } from "./workload.js";
+import { billsInTheClear, householdsUpTo, inTheClear, SUPPLIERS, supplierOf, zoneOf } from "../workload.js";
 
 const PERIOD_SLOTS = 48;
 const ENROLLED_TOGETHER = 1000;
@@ -52,7 +52,7 @@ export function prepareSlots(
 async function enrolAndSeal(rehearsal: Rehearsal, count: number, phases: Phase[]): Promise<Sent[][]> {
   const { market } = rehearsal.gateway.founded;
   const pool = new Piscina<FramesTask, Sent[][]>({
-    filename: packageFile("dist/hil-sim/bench/frames-worker.js"),
+    filename: packageFile("dist/hil-sim/bench/replayed/frames-worker.js"),
     minThreads: 1,
     maxThreads: availableParallelism(),
   });

@@ -3,16 +3,16 @@ import assert from "node:assert/strict";
 import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { createRole } from "../../gateway/roles/create-role.js";
-import type { GatewayRole } from "../../gateway/runtime/role.js";
-import { Store } from "../../gateway/runtime/store.js";
-import { EVERYONE, isDevice, roleOf, type Address } from "../../shared/market/address.js";
-import type { RoleEvent } from "../../shared/frames/events.js";
-import type { Link } from "../../shared/links/link.js";
-import { Calendar } from "../../shared/market/calendar.js";
-import type { foundMarket } from "../../shared/market/found.js";
+import { createRole } from "../../../gateway/roles/create-role.js";
+import type { GatewayRole } from "../../../gateway/runtime/role.js";
+import { Store } from "../../../gateway/runtime/store.js";
+import { EVERYONE, isDevice, roleOf, type Address } from "../../../shared/market/address.js";
+import type { RoleEvent } from "../../../shared/frames/events.js";
+import type { Link } from "../../../shared/links/link.js";
+import { Calendar } from "../../../shared/market/calendar.js";
+import type { foundMarket } from "../../../shared/market/found.js";
 import type { Phase } from "./phases.js";
-import { FEES, PRICES } from "./workload.js";
+import { FEES, PRICES } from "../workload.js";
 
 const TICK_MS = 1000;
 const POLL_MS = 2;
@@ -26,7 +26,10 @@ export type Replay = (phase: Phase) => Promise<number>;
 /** Bytes of frames by link, such as `home to server`. */
 export class Traffic extends Map<string, number> {
   add(from: Address, to: Address, bytes: number): void {
-    const link = `${roleOf(from)} to ${to === EVERYONE ? "all homes" : roleOf(to)}`;
+    this.addTo(`${roleOf(from)} to ${to === EVERYONE ? "all homes" : roleOf(to)}`, bytes);
+  }
+
+  addTo(link: string, bytes: number): void {
     this.set(link, (this.get(link) ?? 0) + bytes);
   }
 }

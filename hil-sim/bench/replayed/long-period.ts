@@ -1,21 +1,21 @@
 // Fills the stores of a long billing period without playing all of it. Its last few slots go through every role. The
 // earlier ones have the same readings and bids, so the same totals, and are filled in from those.
-import { sumsSchema } from "../../gateway/roles/supplier/closing/check-sums.js";
-import { Accounts } from "../../gateway/roles/supplier/accounts.js";
-import { toldFlag } from "../../gateway/roles/supplier/flags.js";
-import { slotBiller } from "../../gateway/roles/supplier/slot-billing.js";
-import type { GatewayRole } from "../../gateway/runtime/role.js";
-import { groupBy, range } from "../../shared/util/collections.js";
-import { maskedDeviation } from "../../shared/crypto/bid-check.js";
-import { commit } from "../../shared/crypto/pedersen.js";
-import { slotWeight } from "../../shared/crypto/weights.js";
-import { MARKET, supplierAddress } from "../../shared/market/address.js";
-import { bytes, count } from "../../shared/encoding/wire.js";
-import type { Period } from "../../shared/market/calendar.js";
+import { sumsSchema } from "../../../gateway/roles/supplier/closing/check-sums.js";
+import { Accounts } from "../../../gateway/roles/supplier/accounts.js";
+import { toldFlag } from "../../../gateway/roles/supplier/flags.js";
+import { slotBiller } from "../../../gateway/roles/supplier/slot-billing.js";
+import type { GatewayRole } from "../../../gateway/runtime/role.js";
+import { groupBy, range } from "../../../shared/util/collections.js";
+import { maskedDeviation } from "../../../shared/crypto/bid-check.js";
+import { commit } from "../../../shared/crypto/pedersen.js";
+import { slotWeight } from "../../../shared/crypto/weights.js";
+import { MARKET, supplierAddress } from "../../../shared/market/address.js";
+import { bytes, count } from "../../../shared/encoding/wire.js";
+import type { Period } from "../../../shared/market/calendar.js";
 import type { Replay } from "./gateway.js";
 import type { Rehearsal } from "./rehearsal.js";
 import { newBlinding, type StandIn } from "./stand-in.js";
-import { DISTINCT_SLOTS, slotOf, supplierOf } from "./workload.js";
+import { DISTINCT_SLOTS, slotOf, supplierOf } from "../workload.js";
 
 /** Leaves the first period ended and not closed. Gives the blinding that opens each household's sum of commitments. */
 export async function fillPeriod(rehearsal: Rehearsal, standIns: StandIn[]): Promise<Map<number, Uint8Array>> {

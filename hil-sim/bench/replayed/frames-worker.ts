@@ -1,5 +1,5 @@
 // Makes households' frames on another thread, while the gateway enrols the next ones.
-import type { MarketInfo } from "../../shared/market/info.js";
+import type { MarketInfo } from "../../../shared/market/info.js";
 import type { Phase } from "./phases.js";
 import { StandIn, type Household, type Sent } from "./stand-in.js";
 

@@ -2,9 +2,9 @@ import { fork } from "node:child_process";
 import { once } from "node:events";
 import { closeSync, copyFileSync, fsyncSync, openSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { packageFile } from "../../shared/util/package-file.js";
-import { openTransport } from "../core/transports.js";
-import { load, withScratch } from "./files.js";
+import { packageFile } from "../../../shared/util/package-file.js";
+import { openTransport } from "../../core/transports.js";
+import { load, withScratch } from "../files.js";
 import { BenchGateway, type Founded, type Replay } from "./gateway.js";
 import { nameOf, type Phase } from "./phases.js";
 import type { Replayed } from "./replay.js";
@@ -32,7 +32,10 @@ export function withLiveGateway<Result>(
     const transport = await openTransport(founded.market.id, "mqtt");
     const gateway = new BenchGateway(founded, scratch, (address) => transport.link(address), nowMs);
     const args = [folder, transport.mqtt!.url, String(households), ...phases.map(nameOf)];
-    const child = fork(packageFile("dist/hil-sim/bench/replay.js"), args, { serialization: "advanced", execArgv: [] });
+    const child = fork(packageFile("dist/hil-sim/bench/replayed/replay.js"), args, {
+      serialization: "advanced",
+      execArgv: [],
+    });
     const ended = new AbortController();
     child.on("exit", () => ended.abort("the households' process has ended"));
     const answer = async (): Promise<Replayed> => (await once(child, "message", { signal: ended.signal }))[0];
@@ -41,7 +44,7 @@ export function withLiveGateway<Result>(
       return await work(gateway, async (phase) => {
         child.send(nameOf(phase));
         const { frames, traffic } = await answer();
-        for (const [link, bytes] of traffic) gateway.traffic.set(link, (gateway.traffic.get(link) ?? 0) + bytes);
+        for (const [link, bytes] of traffic) gateway.traffic.addTo(link, bytes);
         return frames;
       });
     } finally {

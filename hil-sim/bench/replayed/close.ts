@@ -1,17 +1,17 @@
 // Closing a billing period at the gateway: keys, bills, the check of deviations, the audit and the settlement.
 import assert from "node:assert/strict";
-import type { GridOperator } from "../../gateway/roles/grid/grid.js";
-import type { Supplier } from "../../gateway/roles/supplier/supplier.js";
-import { GRID, supplierAddress } from "../../shared/market/address.js";
-import { save, withScratch } from "./files.js";
+import type { GridOperator } from "../../../gateway/roles/grid/grid.js";
+import type { Supplier } from "../../../gateway/roles/supplier/supplier.js";
+import { GRID, supplierAddress } from "../../../shared/market/address.js";
+import { save, withScratch } from "../files.js";
 import type { BenchGateway } from "./gateway.js";
 import { bytesPerLink, withLiveGateway } from "./live-gateway.js";
 import { fillPeriod } from "./long-period.js";
-import { medians, peakResidentMb, stopwatch, type Figures } from "./measure.js";
+import { medians, peakResidentMb, stopwatch, type Figures } from "../measure.js";
 import { nameOf, type Phase } from "./phases.js";
 import { Rehearsal } from "./rehearsal.js";
 import { newHousehold, type Sent } from "./stand-in.js";
-import { billsInTheClear, householdsUpTo, inTheClear, SUPPLIERS } from "./workload.js";
+import { billsInTheClear, householdsUpTo, inTheClear, SUPPLIERS } from "../workload.js";
 
 const ANSWERS: Phase = { step: "answers", index: 0 };
 

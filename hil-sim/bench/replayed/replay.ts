@@ -1,12 +1,12 @@
 // The households' end of a gateway row, in a process of its own: it sends saved frames over MQTT, and takes what comes.
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { homeAddress, meterAddress } from "../../shared/market/address.js";
-import { hasBids } from "../../shared/market/settings.js";
-import { openTransport } from "../core/transports.js";
-import { load } from "./files.js";
+import { homeAddress, meterAddress } from "../../../shared/market/address.js";
+import { hasBids } from "../../../shared/market/settings.js";
+import { openTransport } from "../../core/transports.js";
+import { load } from "../files.js";
 import { Traffic, type Founded } from "./gateway.js";
 import type { Sent } from "./stand-in.js";
-import { householdsUpTo } from "./workload.js";
+import { householdsUpTo } from "../workload.js";
 
 export interface Replayed {
   /** Without receipts. */

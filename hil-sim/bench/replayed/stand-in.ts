@@ -1,25 +1,25 @@
 // The frames that a household's meter and home send to the gateway, without those devices' state files and own checks.
 import assert from "node:assert/strict";
-import { addGrant, addSideTags, grantFor, type Granted } from "../../device/home/grants.js";
-import { bidBody, maskBid, sharesForServers } from "../../device/home/outgoing.js";
-import type { Applicant } from "../../gateway/roles/authority/authority.js";
-import type { CustomerSlot } from "../../gateway/roles/supplier/slot-billing.js";
-import { marketAmount, type Amounts } from "../../shared/billing/amounts.js";
-import { fromIntegers, type FieldVector } from "../../shared/crypto/field.js";
-import { sealingPublicKey } from "../../shared/crypto/identity.js";
-import { nodePrimitives } from "../../shared/crypto/node-primitives.js";
-import { mask, slotPads } from "../../shared/crypto/pads.js";
-import { commit } from "../../shared/crypto/pedersen.js";
-import { toBlinding } from "../../shared/crypto/primitives.js";
-import { secureRandom } from "../../shared/crypto/symmetric.js";
-import { homeAddress, MARKET, meterAddress, supplierAddress, type Address } from "../../shared/market/address.js";
-import { messages, type Body, type Kind } from "../../shared/frames/messages.js";
-import { Sealer } from "../../shared/frames/sealer.js";
-import type { MarketInfo } from "../../shared/market/info.js";
-import { hasBids } from "../../shared/market/settings.js";
-import { encodeDeviation } from "../../shared/sharing/deviation.js";
+import { addGrant, addSideTags, grantFor, type Granted } from "../../../device/home/grants.js";
+import { bidBody, maskBid, sharesForServers } from "../../../device/home/outgoing.js";
+import type { Applicant } from "../../../gateway/roles/authority/authority.js";
+import type { CustomerSlot } from "../../../gateway/roles/supplier/slot-billing.js";
+import { marketAmount, type Amounts } from "../../../shared/billing/amounts.js";
+import { fromIntegers, type FieldVector } from "../../../shared/crypto/field.js";
+import { sealingPublicKey } from "../../../shared/crypto/identity.js";
+import { nodePrimitives } from "../../../shared/crypto/node-primitives.js";
+import { mask, slotPads } from "../../../shared/crypto/pads.js";
+import { commit } from "../../../shared/crypto/pedersen.js";
+import { toBlinding } from "../../../shared/crypto/primitives.js";
+import { secureRandom } from "../../../shared/crypto/symmetric.js";
+import { homeAddress, MARKET, meterAddress, supplierAddress, type Address } from "../../../shared/market/address.js";
+import { messages, type Body, type Kind } from "../../../shared/frames/messages.js";
+import { Sealer } from "../../../shared/frames/sealer.js";
+import type { MarketInfo } from "../../../shared/market/info.js";
+import { hasBids } from "../../../shared/market/settings.js";
+import { encodeDeviation } from "../../../shared/sharing/deviation.js";
 import type { Phase } from "./phases.js";
-import { slotOf, supplierOf, zoneOf } from "./workload.js";
+import { slotOf, supplierOf, zoneOf } from "../workload.js";
 
 export interface Sent {
   from: Address;
