@@ -1,3 +1,4 @@
+import { existsSync, statfsSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 
@@ -11,10 +12,27 @@ const SYSTEM_TESTS = [
   "test/privacy/**/*.test.ts",
 ];
 
+/** Stores sync every commit, which costs nothing in memory. A container's /dev/shm is often too small. */
+function scratchInMemory(): Record<string, string> {
+  if (!existsSync("/dev/shm")) return {};
+  const { bavail, bsize } = statfsSync("/dev/shm");
+  return bavail * bsize > 2 ** 30 ? { TMPDIR: "/dev/shm" } : {};
+}
+
 export default defineConfig({
   test: {
     projects: [
-      { extends: true, test: { name: "quick", include: ["test/**/*.test.ts"], exclude: SYSTEM_TESTS } },
+      {
+        extends: true,
+        test: {
+          name: "quick",
+          include: ["test/**/*.test.ts"],
+          exclude: SYSTEM_TESTS,
+          // A worker goes from file to file with its modules loaded and warm; test/support/setup.ts tidies up between.
+          isolate: false,
+          env: scratchInMemory(),
+        },
+      },
       { extends: true, test: { name: "system", include: SYSTEM_TESTS } },
     ],
     setupFiles: ["test/support/setup.ts"],

@@ -2,7 +2,8 @@ import { spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { file, folder } from "../../shared/tables/files.js";
+import { scratchFolder } from "../../shared/node/scratch.js";
+import { file } from "../../shared/tables/files.js";
 import { CLI } from "../../support/programs.js";
 
 const run = (...words) => spawnSync(process.execPath, [CLI, ...words], { encoding: "utf8" });
@@ -11,10 +12,10 @@ const home = (name: string, cells: string) =>
     "household,time,import_wh,export_wh",
     ...["06-30T21:30", "06-30T22:00"].map((time) => `${name},2025-${time}Z,${cells}`),
   ]);
-const [seller, buyer] = [home("<script>x</script>", "0,1000"), home("=b", "4000,0")];
 
 test("estimate compares every rule over all the files given, and writes a report that stands alone", () => {
-  const out = join(folder, "out");
+  const [seller, buyer] = [home("<script>x</script>", "0,1000"), home("=b", "4000,0")];
+  const out = join(scratchFolder(), "out");
   const flags = ["--min-crowd", "2", "--timezone", "Europe/Paris", "--retail", "0.4", "--json", "--out", out];
   const { status, stdout } = run("estimate", "--readings", seller, "--readings", buyer, ...flags);
   const { note, rules } = JSON.parse(stdout);

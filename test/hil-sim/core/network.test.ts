@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { Aedes } from "aedes";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { Network } from "../../../hil-sim/core/network.js";
 import { amountsOf, clearBills, finish, smallMarket, startMarket } from "../../support/markets.js";
 
@@ -20,6 +20,13 @@ async function outsideBroker(drops = (_topic) => false) {
   return `mqtt://127.0.0.1:${server.address().port}`;
 }
 
+/** The network takes frames as lost after so many polls, each of which still gives the broker a turn. */
+function pollSooner() {
+  const every = setInterval;
+  const spy = vi.spyOn(globalThis, "setInterval").mockImplementation((poll, ms) => every(poll, ms / 20));
+  onTestFinished(() => spy.mockRestore());
+}
+
 test("a broker that drops a home's shares again and again makes nobody absent, even with no time to spare", async () => {
   let toDrop = 0;
   const url = await outsideBroker((topic) => /server-\d\/home-1$/.test(topic) && toDrop-- > 0);
@@ -27,6 +34,7 @@ test("a broker that drops a home's shares again and again makes nobody absent, e
   const deadlines = { sharesSeconds: 1 };
   const simulation = await startMarket(data, { deadlines }, { transport: { url, ...LOGIN } });
   toDrop = 7;
+  pollSooner();
   const [result] = await finish(simulation);
   expect(simulation.network.lostFrames).toBeGreaterThanOrEqual(7);
   expect(result.settlement.absences).toBe(0);
@@ -64,6 +72,7 @@ test("a burst of 5,000 frames does not overflow a queue of 1,000", async () => {
 
 test("a broker that passes nothing ends the run with a message, not a hang", async () => {
   const { network, send } = queueOf(0);
+  pollSooner();
   send();
   await expect(network.quiet(() => false)).rejects.toThrow(/keeps dropping frames/);
 });

@@ -1,13 +1,14 @@
-import { mkdirSync, mkdtempSync, writeFileSync } from "node:fs";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { convert } from "../../../hil-sim/input/convert.js";
 import { loadMarketTable } from "../../../hil-sim/input/load.js";
 import { MISSING } from "../../../hil-sim/input/readings/tracks.js";
-import { file, folder, refusal } from "../../shared/tables/files.js";
+import { scratchFolder } from "../../shared/node/scratch.js";
+import { file, refusal } from "../../shared/tables/files.js";
 
 function downloads(files: Record<string, string[]>) {
-  const root = mkdtempSync(join(folder, "downloads-"));
+  const root = join(scratchFolder(), "downloads");
   for (const [name, lines] of Object.entries(files)) {
     mkdirSync(dirname(join(root, name)), { recursive: true });
     writeFileSync(join(root, name), lines.join("\n"));
@@ -147,8 +148,7 @@ describe("a plain file", () => {
 });
 
 describe("prices", () => {
-  const readings = file(octopus(1, 1, 1, 1));
-  const prices = (options) => load(readings, options).table.prices;
+  const prices = (options) => load(file(octopus(1, 1, 1, 1)), options).table.prices;
 
   test("of a download get their markups, and cover finer slots", () => {
     const spot = file(plain("time,price (EUR/MWh)", 60, [100, -20]));

@@ -1,15 +1,12 @@
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, expect } from "vitest";
+import { expect } from "vitest";
 import { InputError } from "../../../shared/util/errors.js";
-
-export const folder = mkdtempSync(join(tmpdir(), "hushmeter-tables-"));
-afterAll(() => rmSync(folder, { recursive: true }));
+import { scratchFolder } from "../node/scratch.js";
 
 /** Writes lines, text or bytes, and gives the path. */
 export function file(content: string[] | string | Uint8Array, name = "table.csv") {
-  const path = join(mkdtempSync(join(folder, "case-")), name);
+  const path = join(scratchFolder(), name);
   writeFileSync(path, Array.isArray(content) ? `${content.join("\n")}\n` : content);
   return path;
 }

@@ -5,7 +5,8 @@ import { readNames } from "../../../shared/tables/column.js";
 import { ENERGY_UNITS } from "../../../shared/tables/numbers.js";
 import { MAX_ROWS, readTable } from "../../../shared/tables/table.js";
 import { MAX_FILE_BYTES } from "../../../shared/node/text-file.js";
-import { file, folder, refusal } from "./files.js";
+import { scratchFolder } from "../node/scratch.js";
+import { file, refusal } from "./files.js";
 
 const specs = {
   name: { names: ["household", "meter"], maxDistinct: 3 },
@@ -76,6 +77,7 @@ test("refuses what is no readable file, or too large", () => {
   const large = file("");
   truncateSync(large, MAX_FILE_BYTES + 1);
   expect(refusal(() => readTable(large, specs))).toMatch(/limit of 128 MiB/);
+  const folder = scratchFolder();
   expect(refusal(() => readTable(folder, specs))).toMatch(/is a folder/);
   expect(refusal(() => readTable(`${folder}/none.csv`, specs))).toMatch(/none\.csv: there is no such file/);
 });

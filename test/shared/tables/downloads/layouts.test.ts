@@ -1,3 +1,4 @@
+import { deflateRawSync } from "node:zlib";
 import { zipSync } from "fflate";
 import { DateTime } from "luxon";
 import { describe, expect, test } from "vitest";
@@ -328,9 +329,11 @@ describe("a workbook", () => {
   });
 
   test("is held to the limit whatever size it declares", () => {
-    const size = MAX_FILE_BYTES + 1;
-    const bytes = Buffer.from(zipSync({ "xl/workbook.xml": [new Uint8Array(size), { level: 1 }] }));
-    expect(bytes.readUint32LE(22)).toBe(size);
+    // Node deflates much faster, so its output is stored, and then marked as deflated in both headers.
+    const deflated = deflateRawSync(new Uint8Array(MAX_FILE_BYTES + 1), { level: 1 });
+    const bytes = Buffer.from(zipSync({ "xl/workbook.xml": [deflated, { level: 0 }] }));
+    for (const at of [8, bytes.lastIndexOf("PK\x01\x02") + 10]) bytes.writeUint16LE(8, at);
+    expect(bytes.readUint32LE(22)).toBe(deflated.length);
     bytes.writeUint32LE(100, 22);
     expect(refusal(() => read(bytes))).toMatch(/unpacks to more than the limit/);
   });
