@@ -19,12 +19,16 @@ function scratchInMemory(): Record<string, string> {
   return bavail * bsize > 2 ** 30 ? { TMPDIR: "/dev/shm" } : {};
 }
 
+// The projects do not extend the root, whose maxWorkers would then overrule --maxWorkers.
+const common = { setupFiles: ["test/support/setup.ts"], testTimeout: 120_000, hookTimeout: 60_000 };
+
 export default defineConfig({
   test: {
+    ...common,
     projects: [
       {
-        extends: true,
         test: {
+          ...common,
           name: "quick",
           include: ["test/**/*.test.ts"],
           exclude: SYSTEM_TESTS,
@@ -33,11 +37,8 @@ export default defineConfig({
           env: scratchInMemory(),
         },
       },
-      { extends: true, test: { name: "system", include: SYSTEM_TESTS } },
+      { test: { ...common, name: "system", include: SYSTEM_TESTS } },
     ],
-    setupFiles: ["test/support/setup.ts"],
-    testTimeout: 120_000,
-    hookTimeout: 60_000,
     // vitest's default leaves one core idle, which is half of a small machine.
     maxWorkers: availableParallelism(),
   },
