@@ -6,6 +6,9 @@ import { formatMoney } from "../../shared/billing/money.js";
 
 export const FIRST_SLOT = 990_000;
 
+/** For a market in which something never comes: the clock gets to these deadlines in few steps. */
+export const SHORT_WAITS = { deadlines: { sharesSeconds: 60, readingsSeconds: 60, statementsSeconds: 60 } };
+
 /** Six homes in two zones with two suppliers. Every slot has a liable zone; odd slots are over, even slots under. */
 export function smallMarket(slots = 4, households = 6) {
   return {

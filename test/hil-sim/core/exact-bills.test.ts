@@ -63,7 +63,7 @@ test("private bills equal bills in the clear on random markets, and nothing is u
 }, 300_000);
 
 test.each(["derived", "random"])("one period follows another over MQTT, with %s pads renewed", async (pads) => {
-  const data = smallMarket(6);
+  const data = smallMarket(6, 4);
   const simulation = await startMarket(data, { period: 2, pads }, { transport: "mqtt" });
   const results = await finish(simulation);
 

@@ -9,6 +9,7 @@ import {
   finish,
   FIRST_SLOT,
   incidentsOf,
+  SHORT_WAITS,
   smallMarket,
   startMarket,
 } from "../../support/markets.js";
@@ -30,7 +31,7 @@ test.each(["mpc", "open"])(
   "under %s, a home that withholds its shares is absent and still charged",
   async (compare) => {
     const data = smallMarket(3);
-    const simulation = await startMarket(data, { compare });
+    const simulation = await startMarket(data, { compare, ...SHORT_WAITS });
     // h5 strays against the market, so only its absence gets it charged.
     rewriteSends(simulation.households[4].home.endpoint, "shares", (part, { slot }) =>
       slot === FIRST_SLOT ? undefined : part,
@@ -63,7 +64,7 @@ test("a bid that comes after the slot has begun is refused, and the home counts 
 
 test("a zone with too few homes present is left out of every total", async () => {
   const data = smallMarket(3);
-  const simulation = await startMarket(data, { minCrowd: 3 });
+  const simulation = await startMarket(data, { minCrowd: 3, ...SHORT_WAITS });
   rewriteSends(simulation.households[0].home.endpoint, "shares", (part, { slot }) =>
     slot === FIRST_SLOT ? undefined : part,
   );
@@ -79,7 +80,7 @@ test("a zone with too few homes present is left out of every total", async () =>
 });
 
 test("the sum of too few bids is not published", async () => {
-  const simulation = await startMarket(smallMarket(2), { minCrowd: 6 });
+  const simulation = await startMarket(smallMarket(2), { minCrowd: 6, ...SHORT_WAITS });
   rewriteSends(simulation.households[0].home.endpoint, "bid", () => undefined);
   await finish(simulation);
   expect([0, 1].map((s) => simulation.grid.bulletins.get([FIRST_SLOT + s]).bidSumWh)).toEqual([
@@ -92,7 +93,7 @@ test("a meter frame that misses its bill goes on the next, at its own slot's pri
   const data = smallMarket(6);
   const late = ({ from, kind, index }) =>
     from === "meter-2" && kind === "reading" && index === 1 && simulation.played < 5;
-  const simulation = await startMarket(data, { period: 3, ...QUICK }, losing(late));
+  const simulation = await startMarket(data, { period: 3, ...SHORT_WAITS }, losing(late));
   const [first, second] = await finish(simulation);
 
   const isLate = (h, s) => h === 1 && s === 1;
@@ -138,7 +139,7 @@ test("a slot without a price waits for it", async () => {
 });
 
 test("a missing statement is reported as missing, and no total is opened over the rest", async () => {
-  const simulation = await startMarket(smallMarket(2), QUICK);
+  const simulation = await startMarket(smallMarket(2), SHORT_WAITS);
   rewriteSends(simulation.households[2].home.endpoint, "statement", () => undefined);
   const [result] = await finish(simulation);
   expect(result.suppliers).toMatchObject([

@@ -9,6 +9,7 @@ import { tableOf } from "../../../hil-sim/input/market-table.js";
 import { MAX_PRICE } from "../../../shared/billing/money.js";
 import { ruleOf } from "../../../shared/billing/rules/select.js";
 import { MAX_LIMIT_WH } from "../../../shared/market/settings.js";
+import { SHORT_WAITS } from "../../support/markets.js";
 
 const RULES = [...ALL_RULES, { matching: "pro-rata", split: "all", billed: "local" }];
 const exactly = (item, length: number) => fc.array(item, { minLength: length, maxLength: length });
@@ -37,10 +38,12 @@ const markets = (slots: number) =>
 test.each(RULES.map((terms) => [nameRule(terms).flags, terms]))(
   "an estimate equals the protocol's result under %s",
   async (_, terms) => {
+    // An auction costs as much as three other slots.
+    const period = terms.matching === "auction" ? 2 : 4;
     await fc.assert(
-      fc.asyncProperty(markets(4), async (data) => {
+      fc.asyncProperty(markets(period), async (data) => {
         const { periods } = await play(
-          { data, settings: { ...terms, period: 4, minSlots: 1, minCrowd: 2 } },
+          { data, settings: { ...terms, ...SHORT_WAITS, period, minSlots: 1, minCrowd: 2 } },
           { transport: "memory" },
         );
         const { bills, ...own } = estimate(tableOf(data, "UTC", true), [terms], 2).rules[0].result;

@@ -6,7 +6,7 @@ import { play } from "../../../../hil-sim/runs/play.js";
 import { passedEveryCheck } from "../../../../hil-sim/core/results.js";
 import { judgeRun } from "../../../../hil-sim/runs/verdicts.js";
 import { IdSet } from "../../../../shared/util/id-set.js";
-import { finish, FIRST_SLOT, incidentsOf, smallMarket, startMarket } from "../../../support/markets.js";
+import { finish, FIRST_SLOT, incidentsOf, SHORT_WAITS, smallMarket, startMarket } from "../../../support/markets.js";
 
 const cheated = async (kind, data, settings = {}, prepare = (_simulation) => {}) => {
   const cheating = new Cheating(kind);
@@ -25,7 +25,7 @@ test("a theft that a confederate's statement hides from the audit fails the sett
 });
 
 test("neither an absence nor gaps that the supplier claims excuse it", async () => {
-  const { periods, result } = await cheated("supplier-confederate", smallMarket(3), {}, (simulation) => {
+  const { periods, result } = await cheated("supplier-confederate", smallMarket(3), SHORT_WAITS, (simulation) => {
     rewriteSends(simulation.households[4].home.endpoint, "shares", (part, { slot }) =>
       slot === FIRST_SLOT ? undefined : part,
     );
@@ -46,7 +46,7 @@ test("honest gaps at the ends of the range stay within the allowance", async () 
   const data = smallMarket(3);
   const limitWh = 1000;
   for (const { slots } of data.households) slots.fill({ importWh: limitWh, exportWh: 0, bidWh: limitWh });
-  const simulation = await startMarket(data, { limitWh, minCrowd: 3 });
+  const simulation = await startMarket(data, { limitWh, minCrowd: 3, ...SHORT_WAITS });
   rewriteSends(simulation.households[0].home.endpoint, "shares", (part, { slot }) =>
     slot === FIRST_SLOT ? undefined : part,
   );
@@ -67,7 +67,7 @@ test("money that unbilled slots left unexplained must come back when they are bi
 });
 
 test("the grid operator carries those arrears from one settlement to the next", async () => {
-  const simulation = await startMarket(smallMarket(4), { period: 2, minSlots: 3 });
+  const simulation = await startMarket(smallMarket(4, 4), { period: 2, minSlots: 3 });
   rewriteSends(simulation.suppliers[0].endpoint, "capital", (report, { slot }) =>
     slot === FIRST_SLOT ? { ...report, capital: report.capital - 1n } : report,
   );
@@ -76,7 +76,7 @@ test("the grid operator carries those arrears from one settlement to the next", 
 
 test("a report that is held back does not wipe them out", async () => {
   const deadlines = { readingsSeconds: 60, statementsSeconds: 60, serversSeconds: 60 };
-  const simulation = await startMarket(smallMarket(3), { period: 1, minSlots: 3, deadlines });
+  const simulation = await startMarket(smallMarket(3, 4), { period: 1, minSlots: 3, deadlines });
   const { endpoint } = simulation.suppliers[0];
   let held;
   rewriteSends(endpoint, "capital", (report, { slot }) => {
@@ -113,7 +113,7 @@ test.each([
     { audit: "missing-statements", missingStatements: ["h1"] },
   ],
 ])("a supplier that never bills a leaver's last period %s", async (_, silent, audit) => {
-  const simulation = await startMarket(smallMarket(6), { period: 2, deadlines: { statementsSeconds: 600 } });
+  const simulation = await startMarket(smallMarket(6, 4), { period: 2, ...SHORT_WAITS });
   const leftAt = simulation.authority.changeSupplier(1, 2);
   const { books, endpoint } = simulation.suppliers[0];
   const withdraw = books.accounts.withdraw.bind(books.accounts);

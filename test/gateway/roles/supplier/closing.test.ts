@@ -10,6 +10,7 @@ import {
   finish,
   FIRST_SLOT,
   incidentsOf,
+  SHORT_WAITS,
   smallMarket,
   startMarket,
 } from "../../../support/markets.js";
@@ -132,8 +133,8 @@ test("under open, a deviation told after the weights are known is ignored", asyn
     ...link,
     send: (to, frame) => (address !== "meter-1" || to === "home-1") && link.send(to, frame),
   });
-  const settings = { compare: "open", deadlines: { readingsSeconds: 60 } };
-  const simulation = await startMarket(smallMarket(2), settings, { wrapLink: silent });
+  const settings = { compare: "open", ...SHORT_WAITS };
+  const simulation = await startMarket(smallMarket(2, 4), settings, { wrapLink: silent });
   const { endpoint } = simulation.households[0].home;
   const send = endpoint.send.bind(endpoint);
   rewriteSends(endpoint, "deviation", () => undefined);
@@ -144,7 +145,7 @@ test("under open, a deviation told after the weights are known is ignored", asyn
 });
 
 test("the weights' seed is new for each supplier and period", async () => {
-  const simulation = await startMarket(smallMarket(4), { period: 2 });
+  const simulation = await startMarket(smallMarket(4, 4), { period: 2 });
   await finish(simulation);
   const seeds = simulation.households.slice(0, 2).flatMap(({ home }) => home.bills().map(({ seed }) => seed.join()));
   expect(new Set(seeds).size).toBe(4);

@@ -64,7 +64,7 @@ test("without flags or a waiver, the slots wait for a later bill", async () => {
 });
 
 test("a supplier cannot get a waiver by asking, before or after the servers drop the slot", async () => {
-  const data = smallMarket(6);
+  const data = smallMarket(6, 4);
   const simulation = await startMarket(data, { period: 2 });
   const [{ endpoint, store }] = simulation.suppliers;
   for (let slot = 0; slot < 6; slot++) {
