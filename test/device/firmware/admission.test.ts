@@ -1,8 +1,10 @@
 // `firmware flash` against a console that is a JavaScript context. flash.test.ts has the real interpreter.
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
 import { join } from "node:path";
+import timers from "node:timers/promises";
 import { createContext, runInContext } from "node:vm";
-import { expect, test } from "vitest";
+import { beforeAll, expect, test, vi } from "vitest";
 import { textCrc32 } from "../../../device/firmware/board-console.js";
 import { flash } from "../../../device/firmware/flash.js";
 import { scratchFolder } from "../espruino/boards.js";
@@ -10,6 +12,16 @@ import { scratchFolder } from "../espruino/boards.js";
 const LABEL = { board: "ESP32", meter: "meter-7", owner: "0707", storageBytes: 90_000, blocks: 6800 };
 const PROGRAM = { label: LABEL, code: "meter()", version: 2 };
 const RAN = { "hushmeter.owner": "0707", "hm.0meter": "state" };
+
+// This board starts at once, so there is nothing to sleep for.
+beforeAll(() => {
+  const sleep = vi.spyOn(timers, "setTimeout").mockImplementation(() => timers.setImmediate());
+  syncBuiltinESMExports();
+  return () => {
+    sleep.mockRestore();
+    syncBuiltinESMExports();
+  };
+});
 
 function fakeBoard({ stored = {}, name = "ESP32", version = "2v30", blocks = 16_383, fails = /^$/ } = {}) {
   const files = new Map(Object.entries(stored));

@@ -1,10 +1,8 @@
 import { parse } from "csv-parse/sync";
-import { expect, test, vi } from "vitest";
-import { ask } from "../../../gateway/control/control.js";
+import { expect, onTestFinished, test, vi } from "vitest";
+import * as control from "../../../gateway/control/control.js";
 import { Folder, writeFile } from "../../../gateway/config/folder.js";
 import { hushmeter, newMarket } from "../../support/market-folder.js";
-
-vi.mock("../../../gateway/control/control.js");
 
 const slotOf = (time) => Date.parse(time) / 1_800_000;
 const bill = (name, changes) => {
@@ -27,6 +25,8 @@ async function bills(...flags) {
   const dir = await newMarket({ start: "2090-01-15T00:00:00Z" });
   const folder = new Folder(dir);
   writeFile(folder.storeFile("supplier-1"), "");
+  const ask = vi.spyOn(control, "ask");
+  onTestFinished(() => ask.mockRestore());
   ask.mockResolvedValue([
     period("2090-01-15", "2090-02-01", [bill('=HYPERLINK("x")'), bill("Bob, Jr", { accepted: false })]),
     period("2090-02-01", "2090-03-01", [
