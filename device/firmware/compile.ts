@@ -13,7 +13,7 @@ export class Code {
 }
 
 /** An expression for a value made of JSON, byte arrays and `Code`. */
-export function literal(value: unknown): string {
+function literal(value: unknown): string {
   if (value instanceof Code) return value.text;
   if (value instanceof Uint8Array) return `fromBase64("${Buffer.from(value).toString("base64")}")`;
   if (Array.isArray(value)) return `[${value.map(literal).join(",")}]`;

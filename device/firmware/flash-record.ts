@@ -7,6 +7,7 @@ import { parseJson } from "../../shared/node/json-text.js";
 import { replaceFile } from "../../shared/node/state-folder.js";
 import { readText } from "../../shared/node/text-file.js";
 import { InputError } from "../../shared/util/errors.js";
+import { refuseNewer } from "../../shared/node/versions.js";
 
 const RECORD_VERSION = 1;
 const REMEDY = "It records that this meter was flashed before: restore it, or have the operator replace the meter.";
@@ -37,8 +38,7 @@ export class FlashRecord {
 
   permit(): string | null {
     const fields: { version?: unknown } = { ...parseJson(this.file, readText(this.file), REMEDY) };
-    if (typeof fields.version === "number" && fields.version !== RECORD_VERSION)
-      throw new InputError(`${this.file} has version ${fields.version}. Use the release that wrote it.`);
+    refuseNewer(this.file, fields.version, RECORD_VERSION);
     const record = recordSchema.safeParse(fields).data;
     if (!record) throw new InputError(`${this.file} is damaged. ${REMEDY}`);
     return record.permit;

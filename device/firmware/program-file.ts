@@ -4,6 +4,7 @@ import { toHex } from "../../shared/util/bytes.js";
 import { digest } from "../../shared/crypto/symmetric.js";
 import { InputError } from "../../shared/util/errors.js";
 import { readSavedText } from "../node/saved-file.js";
+import { refuseNewer } from "../../shared/node/versions.js";
 
 const MARK = "// hushmeter firmware ";
 /** A program of version 1 has no pad guard, and its label no `leastVersion`. */
@@ -51,9 +52,8 @@ export function readProgram(file: string): SavedProgram {
     .filter(Boolean);
   if (!first.startsWith(MARK)) throw new InputError(`${file} is not a meter's firmware. ${REMEDY}`);
   const head = parseHead(first.slice(MARK.length));
+  refuseNewer(file, head.version, FILE_VERSION);
   const version = head.version === 1 ? 1 : FILE_VERSION;
-  if (typeof head.version === "number" && head.version !== version)
-    throw new InputError(`${file} has version ${head.version}, not ${FILE_VERSION}. Use the release that built it.`);
   const label = labelSchema.safeParse(head).data;
   const code = rest.join("\n");
   if (!label || head.checksum !== checksum({ label, code, version }))

@@ -28,7 +28,7 @@ export function openDeviceState(paths: { bundle: string; state: string }, device
   const note = readNote(noteFile);
   if (note !== "" && !note.startsWith(NOTE_START)) {
     throw new InputError(
-      `${noteFile} is no note of version ${NOTE_VERSION}. Run the release that wrote it. If it is damaged, ` +
+      `${noteFile} is no note of version ${NOTE_VERSION}. Upgrade Hushmeter if a later release wrote it. If it is damaged, ` +
         "delete it once you are sure that --state is the folder with which this bundle last ran.",
     );
   }

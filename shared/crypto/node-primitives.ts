@@ -3,11 +3,11 @@ import sodium from "libsodium-wrappers-sumo";
 import { decodeCbor, encodeCborView } from "../encoding/cbor.js";
 import { commit } from "./pedersen.js";
 import type { Primitives } from "./primitives.js";
+import { chachaStream } from "./symmetric.js";
 
 await sodium.ready;
 
 const TAG_BYTES = 16;
-const [ZERO_BLOCK, ZERO_NONCE] = [new Uint8Array(64), new Uint8Array(12)];
 /** OpenSSL is faster for each byte, but its native object for each call costs more than a short frame does in libsodium. */
 const SHORT_BYTES = 512;
 
@@ -19,7 +19,7 @@ export const nodePrimitives: Primitives = {
     key.length === sodium.crypto_auth_hmacsha256_KEYBYTES && message.length <= SHORT_BYTES
       ? sodium.crypto_auth_hmacsha256(message, key)
       : createHmac("sha256", key).update(message).digest(),
-  chachaBlock: (key, counter) => sodium.crypto_stream_chacha20_ietf_xor_ic(ZERO_BLOCK, ZERO_NONCE, counter, key),
+  chachaBlock: (key, counter) => chachaStream(key, 64, counter),
 
   encrypt(key, nonce, associated, plain) {
     if (plain.length <= SHORT_BYTES)

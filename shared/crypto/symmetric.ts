@@ -10,7 +10,9 @@ export function digest(...inputs: (Uint8Array | string)[]): Uint8Array {
   return state.digest();
 }
 
-/** The ChaCha20 key stream under the all-zero nonce. */
-export function chachaStream(key: Uint8Array, length: number): Uint8Array {
-  return createCipheriv("chacha20", key, new Uint8Array(16)).update(new Uint8Array(length));
+/** The ChaCha20 key stream under the all-zero nonce, from a given block on. */
+export function chachaStream(key: Uint8Array, length: number, firstBlock = 0): Uint8Array {
+  const counterAndNonce = Buffer.alloc(16);
+  counterAndNonce.writeUInt32LE(firstBlock);
+  return createCipheriv("chacha20", key, counterAndNonce).update(new Uint8Array(length));
 }

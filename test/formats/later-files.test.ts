@@ -113,7 +113,6 @@ const raiseState = (name, key) =>
 
 const INVOICES = "operator/invoices/supplier-1";
 const UPGRADE = "Upgrade Hushmeter.";
-const ITS_RELEASE = /(Run|Use) the release that (wrote|built) it\./;
 const openMeter = inState((files) => new State({ files, primitives: nodePrimitives }, ""));
 const openHome = inState((files) => new HomeState(files, "home-1"));
 const readPermit = (file) => new FlashRecord(join(file, ".."), "ran-before").permit();
@@ -127,8 +126,8 @@ test.each([
   ["pro-rata", "backup/backup.json", 1, raiseText, (file) => manifestFormat.read(file), UPGRADE],
   ["pro-rata", "home-1", 2, raiseState("home", "version"), openHome, UPGRADE],
   ["pro-rata", "meter-1", 2, raiseState("meter", 0), openMeter, UPGRADE],
-  ["others", "firmware.js", 2, raiseText, readProgram, ITS_RELEASE],
-  ["others", "flashed/ran-before.json", 1, raiseText, readPermit, ITS_RELEASE],
+  ["others", "firmware.js", 2, raiseText, readProgram, UPGRADE],
+  ["others", "flashed/ran-before.json", 1, raiseText, readPermit, UPGRADE],
   ["others", "map.yaml", 1, raiseText, readRegisterMap, UPGRADE],
   ["others", "bus.yaml", 1, raiseText, readBusFile, UPGRADE],
   ["others", "move-out.yaml", 1, raiseText, (file) => loadScenario(file), UPGRADE],
