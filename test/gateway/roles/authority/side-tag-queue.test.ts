@@ -105,6 +105,11 @@ test("a restart loses no tags, whether owed, queued or taken back, and keeps to 
   homes.answers = () => true;
   await homes.pass(0);
   expect([homes.served.size, homes.queued()]).toEqual([households, []]);
+
+  homes.answers = () => false;
+  homes.start();
+  await homes.pass(0);
+  expect(homes.queued()).toEqual([]);
 });
 
 test("tags that are owed are not sent to a replaced home, nor past a move", async () => {
