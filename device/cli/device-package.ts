@@ -6,7 +6,6 @@ import { packageFile } from "../../shared/util/package-file.js";
 
 export const DEVICE_DEPENDENCIES = [
   "@noble/curves",
-  "cbor-x",
   "commander",
   "csv-parse",
   "csv-stringify",

@@ -1,54 +1,150 @@
+// Our subset of CBOR (RFC 8949) on Node: no tags, floats, 64-bit heads or indefinite lengths, and only text as a key.
+// A general library would need a walk of its own to keep the rest out, and took an eighth of a simulation's time.
 import { isUtf8 } from "node:buffer";
-import { Encoder } from "cbor-x";
 import { MAX_CBOR_DEPTH } from "./limits.js";
 
-const codec = new Encoder({ useRecords: false, tagUint8Array: false, variableMapSize: true, mapsAsObjects: true });
+const [UNSIGNED, NEGATIVE, BYTES, TEXT, ARRAY, MAP, SIMPLE] = [0, 1, 2, 3, 4, 5, 7];
+const FALSE = 20;
+const SIMPLE_VALUES = [false, true, null];
+const LONGEST_HEAD = 5;
+/** Up to here a loop is faster than a call into Node. */
+const SHORT = 24;
+const POOL_BYTES = 16_384;
 
-/** A copy, because cbor-x hands out views of one buffer that a queued frame would keep alive. */
-export const encodeCbor = (value: unknown): Uint8Array => new Uint8Array(codec.encode(value));
+/** Writes one item after another into a shared buffer, since a buffer for each would cost more than the writing. */
+class Writer {
+  private bytes = new Uint8Array(0);
+  private buffer = this.bytes.buffer;
+  private start = 0;
+  private at = 0;
 
-/** The view itself, which saves an allocation, for bytes that are sealed, hashed or stored at once. */
-export function encodeCborView(value: unknown): Uint8Array {
-  const { buffer, byteOffset, length } = codec.encode(value);
-  return new Uint8Array(buffer, byteOffset, length);
-}
-
-/** Undefined unless the bytes are exactly one item of our subset of CBOR. */
-export function decodeCbor(bytes: Uint8Array): unknown {
-  if (endOfItem(bytes, 0, 0) !== bytes.length) return undefined;
-  return codec.decode(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
-}
-
-const BAD = Infinity;
-const [BYTES, TEXT, ARRAY, MAP, TAG, SIMPLE] = [2, 3, 4, 5, 6, 7];
-
-// cbor-x has no limit on depth, trusts declared lengths and gives tags meanings of its own, so it sees only what this
-// walk has passed: no tags, floats, 64-bit heads or indefinite lengths, and only text as a key.
-function endOfItem(bytes: Uint8Array, start: number, depth: number): number {
-  if (start >= bytes.length || depth > MAX_CBOR_DEPTH) return BAD;
-  const major = bytes[start]! >> 5;
-  const info = bytes[start]! & 31;
-  if (major === TAG || info > 26) return BAD;
-  if (major === SIMPLE) return info >= 20 && info <= 22 ? start + 1 : BAD;
-
-  let end = start + 1 + (info < 24 ? 0 : 1 << (info - 24));
-  if (end > bytes.length) return BAD;
-  let argument = info < 24 ? info : 0;
-  for (let i = start + 1; i < end; i++) argument = argument * 256 + bytes[i]!;
-
-  if (major === TEXT && !isText(bytes, end, end + argument)) return BAD;
-  if (major === BYTES || major === TEXT) return end + argument;
-  if (major !== ARRAY && major !== MAP) return end;
-  for (let item = 0; item < argument && end !== BAD; item++) {
-    if (major === MAP) end = bytes[end]! >> 5 === TEXT ? endOfItem(bytes, end, depth + 1) : BAD;
-    end = endOfItem(bytes, end, depth + 1);
+  encode(value: unknown): Uint8Array {
+    this.start = this.at;
+    this.write(value);
+    return new Uint8Array(this.buffer, this.start, this.at - this.start);
   }
-  return end;
+
+  private write(item: unknown): void {
+    if (typeof item === "number") {
+      const argument = item < 0 ? -1 - item : item;
+      if (argument >>> 0 !== argument) throw new RangeError("CBOR takes whole numbers of 32 bits");
+      this.head(item < 0 ? NEGATIVE : UNSIGNED, argument, 0);
+    } else if (typeof item === "string") this.text(item);
+    else if (item === null || typeof item === "boolean") this.head(SIMPLE, FALSE + SIMPLE_VALUES.indexOf(item), 0);
+    else if (item instanceof Uint8Array) this.string(BYTES, item);
+    else if (Array.isArray(item)) {
+      this.head(ARRAY, item.length, 0);
+      for (let i = 0; i < item.length; i++) this.write(item[i]);
+    } else if (typeof item === "object") {
+      const keys = Object.keys(item);
+      this.head(MAP, keys.length, 0);
+      for (const key of keys) {
+        this.text(key);
+        this.write((item as Record<string, unknown>)[key]);
+      }
+    } else throw new TypeError(`CBOR takes no ${typeof item}`);
+  }
+
+  private text(text: string): void {
+    for (let i = 0; i < text.length; i++) if (text.charCodeAt(i) >= 0x80) return this.string(TEXT, Buffer.from(text));
+    this.head(TEXT, text.length, text.length);
+    for (let i = 0; i < text.length; i++) this.bytes[this.at++] = text.charCodeAt(i);
+  }
+
+  private string(major: number, content: Uint8Array): void {
+    this.head(major, content.length, content.length);
+    this.bytes.set(content, this.at);
+    this.at += content.length;
+  }
+
+  /** Also makes room for the content that follows. */
+  private head(major: number, argument: number, contentBytes: number): void {
+    if (this.at + LONGEST_HEAD + contentBytes > this.bytes.length) this.moveOn(LONGEST_HEAD + contentBytes);
+    const size = argument < 24 ? 0 : argument < 256 ? 1 : argument < 65_536 ? 2 : 4;
+    this.bytes[this.at++] = (major << 5) | (size === 0 ? argument : 24 + (size >> 1));
+    for (let shift = 8 * size - 8; shift >= 0; shift -= 8) this.bytes[this.at++] = argument >>> shift;
+  }
+
+  private moveOn(neededBytes: number): void {
+    const begun = this.bytes.subarray(this.start, this.at);
+    this.bytes = new Uint8Array(POOL_BYTES + 2 * begun.length + neededBytes);
+    this.bytes.set(begun);
+    [this.buffer, this.start, this.at] = [this.bytes.buffer, 0, begun.length];
+  }
 }
 
-/** Nearly all text is ASCII, which needs no call into Node. */
-function isText(bytes: Uint8Array, start: number, end: number): boolean {
-  for (let at = start; at < end; at++)
-    if (!(bytes[at]! < 0x80)) return end <= bytes.length && isUtf8(bytes.subarray(at, end));
-  return true;
+const writer = new Writer();
+
+/** A view of a shared buffer, which it keeps alive. It is for bytes that are sealed, hashed or stored at once. */
+export const encodeCborView = (value: unknown): Uint8Array => writer.encode(value);
+
+export const encodeCbor = (value: unknown): Uint8Array => writer.encode(value).slice();
+
+/** Each method gives undefined for what is malformed. */
+class Reader {
+  at = 0;
+
+  constructor(private readonly bytes: Uint8Array) {}
+
+  read(depth: number): unknown {
+    const { bytes } = this;
+    if (this.at >= bytes.length || depth > MAX_CBOR_DEPTH) return undefined;
+    const major = bytes[this.at]! >> 5;
+    const info = bytes[this.at++]! & 31;
+    if (major === SIMPLE) return info < FALSE ? undefined : SIMPLE_VALUES[info - FALSE];
+    const start = this.at + (info < 24 ? 0 : 1 << (info - 24));
+    if (major > MAP || info > 26 || start > bytes.length) return undefined;
+    let argument = info < 24 ? info : 0;
+    while (this.at < start) argument = argument * 256 + bytes[this.at++]!;
+
+    if (major === UNSIGNED) return argument;
+    if (major === NEGATIVE) return -1 - argument;
+    if (argument > bytes.length - start) return undefined;
+    if (major === ARRAY) return this.array(argument, depth + 1);
+    if (major === MAP) return this.map(argument, depth + 1);
+    this.at += argument;
+    return major === TEXT ? this.text(start) : this.view(start);
+  }
+
+  private array(length: number, depth: number): unknown[] | undefined {
+    const items: unknown[] = [];
+    while (items.length < length) {
+      const item = this.read(depth);
+      if (item === undefined) return undefined;
+      items.push(item);
+    }
+    return items;
+  }
+
+  private map(size: number, depth: number): Record<string, unknown> | undefined {
+    const map: Record<string, unknown> = {};
+    for (let i = 0; i < size; i++) {
+      const key = this.read(depth);
+      const item = typeof key === "string" ? this.read(depth) : undefined;
+      if (item === undefined) return undefined;
+      // Renamed, so that no key sets the prototype.
+      map[key === "__proto__" ? "__proto_" : (key as string)] = item;
+    }
+    return map;
+  }
+
+  private text(start: number): string | undefined {
+    const codes: number[] = [];
+    if (this.at - start <= SHORT)
+      for (let at = start; at < this.at && this.bytes[at]! < 0x80; at++) codes.push(this.bytes[at]!);
+    if (codes.length === this.at - start) return String.fromCharCode(...codes);
+    const content = this.view(start);
+    return isUtf8(content) ? content.toString() : undefined;
+  }
+
+  private view(start: number): Buffer {
+    return Buffer.from(this.bytes.buffer, this.bytes.byteOffset + start, this.at - start);
+  }
+}
+
+/** Undefined unless the bytes are exactly one item of the subset. Strings of bytes are views of them. */
+export function decodeCbor(bytes: Uint8Array): unknown {
+  const reader = new Reader(bytes);
+  const value = reader.read(0);
+  return reader.at === bytes.length ? value : undefined;
 }

@@ -80,7 +80,7 @@ export function decodeCbor(bytes: Uint8Array): unknown {
       const item = typeof key === "string" ? read(depth + 1) : undefined;
       if (item === undefined) return undefined;
       if (major === ARRAY) items.push(item);
-      // Renamed as cbor-x does, so that no key sets the prototype.
+      // Renamed, so that no key sets the prototype.
       else map[key === "__proto__" ? "__proto_" : (key as string)] = item;
     }
     return major === ARRAY ? items : map;

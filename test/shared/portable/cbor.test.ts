@@ -1,3 +1,4 @@
+import { Encoder } from "cbor-x";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { MAX_CBOR_DEPTH } from "../../../shared/encoding/limits.js";
@@ -5,6 +6,7 @@ import * as node from "../../../shared/encoding/cbor.js";
 import * as portable from "../../../shared/portable/cbor.js";
 import { cborValue, someBytes } from "./arbitraries.js";
 
+const library = new Encoder({ useRecords: false, tagUint8Array: false, variableMapSize: true, mapsAsObjects: true });
 const value = cborValue(fc.oneof(fc.string(), fc.string({ unit: "binary", maxLength: 90, size: "max" })));
 
 /** Byte arrays as hex, so that a Buffer equals any other. */
@@ -20,16 +22,17 @@ const hex = (bytes) => Buffer.from(bytes).toString("hex");
 function expectSameReading(bytes) {
   const result = plain(portable.decodeCbor(bytes));
   expect(result, hex(bytes)).toEqual(plain(node.decodeCbor(bytes)));
+  if (result !== undefined) expect(result, hex(bytes)).toEqual(plain(library.decode(Buffer.from(bytes))));
   return result;
 }
 
-test("encodes as cbor-x does, and decodes that again", () => {
+test("both encode as cbor-x does, and decode that again", () => {
   const sizes = [23, 24, 255, 256, 65_535, 65_536];
   const examples = sizes.flatMap((size) => [["a".repeat(size)], [new Uint8Array(size)], [Array(size % 1000).fill(0)]]);
   fc.assert(
     fc.property(value, (item) => {
       const bytes = portable.encodeCbor(item);
-      expect(hex(bytes)).toBe(hex(node.encodeCbor(item)));
+      expect([node.encodeCbor(item), library.encode(item)].map(hex)).toEqual([hex(bytes), hex(bytes)]);
       expect(expectSameReading(bytes)).toEqual(plain(item));
     }),
     { examples, numRuns: 200 },
@@ -73,5 +76,11 @@ test("takes the deepest nesting allowed, and no key sets a prototype", () => {
 
 test("does not encode what it could not decode", () => {
   for (const item of [0.5, NaN, 2 ** 32, -(2 ** 32) - 1, undefined, [undefined]])
-    expect(() => portable.encodeCbor(item)).toThrow("CBOR takes");
+    for (const codec of [portable, node]) expect(() => codec.encodeCbor(item)).toThrow("CBOR takes");
+});
+
+test("on Node, a view outlives the items after it, and an item may outgrow the shared buffer", () => {
+  const items = [1, 5000, 70_000, 3, 9000, 9000].map((count) => Array.from({ length: count }, (_, i) => `é${i}`));
+  const views = items.map(node.encodeCborView);
+  expect(views.map(hex)).toEqual(items.map((item) => hex(library.encode(item))));
 });
