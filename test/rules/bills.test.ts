@@ -117,7 +117,7 @@ test.each(BOTH)("under %s a reading that misses its bill is on the next, and uns
 });
 
 test.each(BOTH)("under %s a household that changes supplier is billed and audited with each", async (_, rule) => {
-  const data = smallMarket(6);
+  const data = smallMarket(6, 4);
   let leftAt;
   const supplierOf = (h, s) => (h === 0 && FIRST_SLOT + s >= leftAt ? "brook" : data.households[h].supplier);
   const change = ({ authority }) => (leftAt = authority.changeSupplier(1, 2));

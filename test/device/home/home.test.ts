@@ -7,7 +7,7 @@ import { IdSet } from "../../../shared/util/id-set.js";
 import { clearBills, finish, FIRST_SLOT, smallMarket, startMarket } from "../../support/markets.js";
 
 test("a slot takes one bid, before it begins and within range, also after a restart", async () => {
-  const [household] = (await startMarket(smallMarket(3))).households;
+  const [household] = (await startMarket(smallMarket(3, 2))).households;
   expect(household.home.bid(FIRST_SLOT + 2, 40_000)).toBe("out-of-range");
   expect(household.home.bid(FIRST_SLOT - 1, 5)).toBe("slot-begun");
   expect(household.home.bid(FIRST_SLOT + 99, 5)).toBe("no-grant");
@@ -17,7 +17,7 @@ test("a slot takes one bid, before it begins and within range, also after a rest
 });
 
 test("a bill that names a slot again is disputed, whatever its amount", async () => {
-  const simulation = await startMarket(smallMarket(4), { period: 2 });
+  const simulation = await startMarket(smallMarket(4, 4), { period: 2 });
   let first;
   rewriteSends(simulation.suppliers[0].endpoint, "bill", (bill, { to }) =>
     to === "home-1" ? { ...(first ??= bill), seed: bill.seed } : bill,
