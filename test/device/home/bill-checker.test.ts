@@ -15,7 +15,7 @@ const SEED = new Uint8Array(32);
 const SLOT_AMOUNT = -20_000n;
 const tariff = { trading: 20n, feedIn: 10n, retail: 30n, importFee: 0n, exportFee: 0n, direction: 0, shareMwh: 0n };
 const published = { tariff, bidTaken: true, present: true };
-const reading = { importWh: 1, exportWh: 0, blinding: toScalar(1n) };
+const reading = { importWh: 1, exportWh: 0, blinding: toScalar(1n), estimated: false };
 const openingOver = (slots) => toScalar(slots.reduce((sum, slot) => sum + 3n * slotWeight(SEED, slot), 0n));
 
 /** Periods have four slots, and the clock counts slots of 100 days, so that no reading may still come. */

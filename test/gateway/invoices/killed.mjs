@@ -19,6 +19,6 @@ function before(owner, method) {
     return original.call(this, first, ...rest);
   };
 }
-before(Store.prototype, "run");
+before(Store.prototype, "prepare");
 before(fs, "renameSync");
 syncBuiltinESMExports();
