@@ -76,7 +76,7 @@ function makeRoleKeys(folder: Folder, roles: string[]): void {
   }
   for (const role of roles) {
     printResult(`${makeKeys(folder, role) ? "Made" : "Kept"} ${folder.secretFile(role)}, which is secret.`);
-    printResult(`Hand ${folder.publicFile(role)} to the operator who founds the market.`);
+    printResult(`Hand ${folder.publicFile(role)} to the operator who founds the market, unless that is you.`);
   }
 }
 

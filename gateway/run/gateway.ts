@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { existsSync } from "node:fs";
 import { InputError } from "../../shared/util/errors.js";
 import type { Address } from "../../shared/market/address.js";
@@ -19,6 +20,7 @@ import { exposures } from "./exposure.js";
 import type { Host } from "./host.js";
 import { hostRoles } from "./roles.js";
 import { hostWorker } from "./worker.js";
+import { GATEWAY_V8_FLAGS } from "./v8-flags.js";
 
 const BROKER = "broker";
 
@@ -31,6 +33,7 @@ export interface GatewayFlags {
 
 /** Runs until SIGINT or SIGTERM. */
 export async function runGateway(flags: GatewayFlags): Promise<void> {
+  for (const flag of GATEWAY_V8_FLAGS) setFlagsFromString(flag);
   const site = openSite(flags.dir);
   const worker = flags.role?.find(supplierOfWorker);
   if (worker && flags.role!.length > 1) throw new InputError(`Run ${worker} in a process of its own.`);

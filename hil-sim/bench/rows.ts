@@ -4,6 +4,7 @@ import type { SealedOrder } from "./auction.js";
 import type { ComputeInput } from "./compute-inputs.js";
 import { load, save, withScratch } from "./files.js";
 import type { Figures } from "./measure.js";
+import { GATEWAY_V8_FLAGS } from "../../gateway/run/v8-flags.js";
 
 export interface Task {
   /** Holds what `prepare` made. */
@@ -57,7 +58,8 @@ function auctionRow(servers: MarketSettingsInput["servers"]): Pick<Row, "prepare
   };
 }
 
-const slotRow = (rule: "mpc" | "pro-rata"): Pick<Row, "title" | "prepare" | "measure"> => ({
+const slotRow = (rule: "mpc" | "pro-rata"): Pick<Row, "title" | "nodeFlags" | "prepare" | "measure"> => ({
+  nodeFlags: GATEWAY_V8_FLAGS,
   title: `the gateway's whole slot under ${rule}`,
   prepare: async ({ folder, households, runs }) =>
     (await import("./replayed/slot.js")).prepareSlots(
@@ -107,6 +109,7 @@ export const ROWS: Record<string, Row> = {
   },
   close: {
     title: "closing 30 days",
+    nodeFlags: GATEWAY_V8_FLAGS,
     households: 400,
     runs: 3,
     prepare: async ({ folder, households }) =>

@@ -56,7 +56,8 @@ export class Invariants implements Extension {
     return {
       listen: (listener) => link.listen(listener),
       send: (to, frame) => {
-        this.watch(frame);
+        // Half of all frames are shares, which hold nothing to watch.
+        if (roleOf(to) !== "server") this.watch(frame);
         link.send(to, frame);
       },
     };

@@ -10,6 +10,13 @@ import { jsonText, writeOutFiles } from "../report/export.js";
 
 const ROWS_SHOWN = 8;
 
+const TOO_FEW_STRAYERS =
+  "Under the proportional split, a slot is billed at plain retail if fewer than --min-crowd households strayed the way\n" +
+  "the market did. A small community can then save nothing: try pro-rata, or a lower --min-crowd.";
+
+const sharesNothing = ({ terms, result }: RuleEstimate): boolean =>
+  terms.matching !== "pro-rata" && terms.split === "proportional" && Number(result.community.sharedKwh) === 0;
+
 const termsOf = ({ matching = "given", split, billed = "all" }: RuleTerms): object =>
   matching === "pro-rata" ? { matching, billed } : { matching, split };
 
@@ -42,6 +49,7 @@ export function formatEstimate({ rules }: Estimates, lead: RuleEstimate, isWritt
           `  ${BY_HEADS_CAVEAT}`,
         ]
       : [],
+    rules.some(sharesNothing) ? [TOO_FEW_STRAYERS] : [],
     communityLines(lead.result, lead.terms).with(
       0,
       `Under ${nameRule(lead.terms).flags}${rules.length > 1 ? ", which of the first three leaves the fewest worse off" : ""}`,

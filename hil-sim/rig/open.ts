@@ -84,7 +84,7 @@ function instructions(options: RigOptions, folder: RigFolder, name: string): str
     `  hushmeter meter run ${bundle} --state ${state} --port METER --uplink UPLINK ${line}${polling}`,
     ...(FIRMWARE_PROTOCOLS.includes(protocol)
       ? [
-          "or flash it:",
+          "or flash it, with the board's UARTs on those cables as METER and UPLINK:",
           `  hushmeter firmware build ${bundle} --out ${firmware} --board BOARD --port METER --uplink UPLINK ${line}`,
           `  hushmeter firmware flash --file ${firmware} --port CONSOLE`,
         ]

@@ -93,7 +93,7 @@ export const issue = (flags: RunFlags & { partial?: boolean }): Promise<void> =>
     const issued = office.record.issue(result.drafts, result.settings.numberPrefix);
     printResult(
       issued.length > 0
-        ? `Issued ${plural(issued.length, "invoice")}, ${issued[0]!.number} to ${issued.at(-1)!.number}.`
+        ? `Issued ${plural(issued.length, "invoice")}, ${[...new Set([issued[0]!.number, issued.at(-1)!.number])].join(" to ")}.`
         : "No new invoice was issued.",
     );
     if (result.held.length > 0 && !flags.partial) process.exitCode = 1;

@@ -29,7 +29,7 @@ function tagsIn({ bytes }: QueuedFrame): number | undefined {
  */
 export class SideTagQueue {
   private readonly owed: Table<null>;
-  /** In the order of their turns. True for a home that has lost its place before. */
+  /** In the order of their turns. True for a home that has lost its place, and has no other frame by which to show that it is back. */
   private readonly waiting = new Map<Address, boolean>();
   /** Since when each home has had its place. */
   private placed = new Map<Address, number>();
@@ -69,6 +69,9 @@ export class SideTagQueue {
     const placed = new Map(unanswered.map(({ to }) => [to, this.placed.get(to)!]));
     const overdue = new Set([...placed.keys()].filter((home) => Math.abs(nowMs - placed.get(home)!) >= PATIENCE_MS));
     this.takeBack(unanswered.filter(({ to }) => overdue.has(to)));
+    const withOtherFrames = new Set(
+      frames.flatMap((frame) => (overdue.has(frame.to) && tagsIn(frame) === undefined ? frame.to : [])),
+    );
     const next = this.nextHomes(placed.size - overdue.size, new Set(frames.map(({ to }) => to)), overdue);
     for (const home of next) this.send(numberOf(home));
 
@@ -76,7 +79,7 @@ export class SideTagQueue {
       this.placed = placed;
       for (const home of overdue) {
         this.placed.delete(home);
-        this.waiting.set(home, true);
+        this.waiting.set(home, !withOtherFrames.has(home));
       }
       for (const home of next) {
         this.waiting.delete(home);

@@ -33,6 +33,11 @@ export interface Books {
   waivers: Waivers;
 }
 
+/** Anything else would fail each time that its slot was booked, and so stop every customer's bill. */
+function requirePoint({ commitment }: { commitment: Uint8Array }): void {
+  if (!isCommitment(commitment)) throw new Refusal("malformed-frame", "the commitment is not a point");
+}
+
 /** Holds a customer's reading and bid until the slot's bulletin and flag are known too, then books them, masked. */
 export class Bookkeeper {
   private readonly readings: Table<MaskedReading>;
@@ -58,10 +63,11 @@ export class Bookkeeper {
   handlers(): Handlers {
     return {
       reading: (header, reading) => {
-        if (!isCommitment(reading.commitment)) throw new Refusal("malformed-frame", "the commitment is not a point");
+        requirePoint(reading);
         return this.hold(header, this.readings, reading);
       },
       bids: ({ slot }, bids) => {
+        bids.forEach(requirePoint);
         const booked = this.bookedIn(slot);
         const added = bids.filter(
           ({ household, ...bid }) => !booked.has(household) && this.bids.add([slot, household], bid),

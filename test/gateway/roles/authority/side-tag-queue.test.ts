@@ -94,6 +94,14 @@ test("homes that fall silent after their grants lose their places, and get the s
   expect([...homes.sent.values()].every((ids) => ids.size === 1)).toBe(true);
 });
 
+test("a home that lost its place while offline does not wait behind the others once it is back", async () => {
+  const homes = street(4 * PLACES_FOR_SILENT, { answers: () => false });
+  for (const ms of [0, PATIENCE_MS]) await homes.pass(ms);
+  homes.answers = (household) => household === 1;
+  await homes.pass(70_000);
+  expect([...homes.served]).toEqual([1]);
+});
+
 test("a restart loses no tags, whether owed, queued or taken back, and keeps to the limit", async () => {
   const households = PLACES_FOR_SILENT + 10;
   const homes = street(households, { answers: () => false });

@@ -150,3 +150,14 @@ test("the weights' seed is new for each supplier and period", async () => {
   const seeds = simulation.households.slice(0, 2).flatMap(({ home }) => home.bills().map(({ seed }) => seed.join()));
   expect(new Set(seeds).size).toBe(4);
 });
+
+test("a market that passes on a commitment that is no point is named, and the supplier still bills", async () => {
+  const simulation = await startMarket(smallMarket(2), SHORT_WAITS);
+  const commitment = new Uint8Array(32).fill(1, 0, 1);
+  rewriteSends(simulation.operator.endpoint, "bids", (bids, { to, slot }) =>
+    to === "supplier-1" && slot === FIRST_SLOT + 1 ? bids.with(-1, { ...bids.at(-1), commitment }) : bids,
+  );
+  const [result] = await finish(simulation);
+  expect(incidentsOf(result)).toContain("malformed-frame market");
+  expect(simulation.suppliers[0].closedPeriods()).toHaveLength(1);
+});
