@@ -7,6 +7,7 @@ interface Loops {
   add: Pairwise;
   subtract: Pairwise;
   dotGroups(out: number, a: number, b: number, bStart: number, bEnd: number, sizes: number, groups: number): void;
+  sumGroups(out: number, a: number, sizes: number, groups: number): void;
 }
 
 /** In elements. */
@@ -24,9 +25,9 @@ const [aBlock, bBlock, outBlock, sizesBlock] = [blockAt(A), blockAt(B), blockAt(
 const part = (vector: Uint32Array, start: number, count: number): Uint32Array =>
   count * WORDS === vector.length ? vector : vector.subarray(start * WORDS, (start + count) * WORDS);
 
-export function inBlocks(loop: "add" | "subtract", a: Uint32Array, b: Uint32Array): Uint32Array {
+/** `out` may be `a`. */
+export function inBlocks(loop: "add" | "subtract", out: Uint32Array, a: Uint32Array, b: Uint32Array): Uint32Array {
   if (a.length !== b.length) throw new RangeError("field vectors differ in length");
-  const out = new Uint32Array(a.length);
   for (let at = 0, length = a.length / WORDS; at < length; at += BLOCK) {
     const count = Math.min(BLOCK, length - at);
     aBlock.set(part(a, at, count));
@@ -37,22 +38,27 @@ export function inBlocks(loop: "add" | "subtract", a: Uint32Array, b: Uint32Arra
   return out;
 }
 
-/** The groups must cover `a`, and `b` must go into it a whole number of times. */
+/** The groups must cover `a`, and `b` must go into it a whole number of times. Without `b`, the groups are summed. */
 export function dotInBlocks(
   a: Uint32Array,
-  b: Uint32Array,
+  b: Uint32Array | undefined,
   groups: number,
   sizes: readonly number[] | number,
 ): Uint32Array {
   const out = new Uint32Array(groups * WORDS);
-  const factors = b.length / WORDS;
+  const factors = b ? b.length / WORDS : 1;
   const fits = factors <= BLOCK;
-  if (fits) bBlock.set(b);
+  if (b && fits) bBlock.set(b);
   // `done` counts the terms of `group` that earlier blocks took.
   for (let at = 0, group = 0, done = 0; group < groups;) {
     const [first, isContinued, factor] = [group, done > 0, at % factors];
     const room = fits ? BLOCK : Math.min(BLOCK, factors - factor);
     let [pieces, count] = [0, 0];
+    if (typeof sizes === "number" && done === 0) {
+      pieces = Math.min(groups - group, Math.floor(room / sizes));
+      sizesBlock.fill(sizes, 0, pieces);
+      [group, count] = [group + pieces, pieces * sizes];
+    }
     while (group < groups && pieces < BLOCK && count < room) {
       const left = (typeof sizes === "number" ? sizes : sizes[group]!) - done;
       const size = Math.min(left, room - count);
@@ -62,8 +68,9 @@ export function dotInBlocks(
       if (done === 0) group++;
     }
     aBlock.set(part(a, at, count));
-    if (!fits) bBlock.set(part(b, factor, count));
-    loops.dotGroups(OUT, A, fits ? B + factor * BYTES : B, B, B + (fits ? factors : BLOCK) * BYTES, SIZES, pieces);
+    if (b && !fits) bBlock.set(part(b, factor, count));
+    if (!b) loops.sumGroups(OUT, A, SIZES, pieces);
+    else loops.dotGroups(OUT, A, fits ? B + factor * BYTES : B, B, B + (fits ? factors : BLOCK) * BYTES, SIZES, pieces);
     if (isContinued) {
       aBlock.set(part(out, first, 1));
       loops.add(OUT, OUT, A, 1);

@@ -60,7 +60,7 @@ export function dotGroups(
     let fourth: u64 = 0;
     let fifth: u64 = 0;
     let sixth: u64 = 0;
-    for (const end = a + load<u32>(sizes) * SIZE; a < end; a += SIZE) {
+    for (const end = a + usize(load<u32>(sizes)) * SIZE; a < end; a += SIZE) {
       // Long multiplication, a row for each word of b. A product of words with two more words added fits in 64 bits.
       const a0 = wordAt(a);
       const a1 = wordAt(a + 4);
@@ -87,5 +87,20 @@ export function dotGroups(
       if (b === bEnd) b = bStart;
     }
     inline.always(storeReduced(out, low + WRAP * fourth, middle + WRAP * fifth, high + WRAP * sixth));
+  }
+}
+
+/** As `dotGroups`, with every factor 1. */
+export function sumGroups(out: usize, a: usize, sizes: usize, groups: usize): void {
+  for (const last = out + groups * SIZE; out < last; out += SIZE, sizes += 4) {
+    let low: u64 = 0;
+    let middle: u64 = 0;
+    let high: u64 = 0;
+    for (const end = a + usize(load<u32>(sizes)) * SIZE; a < end; a += SIZE) {
+      low += wordAt(a);
+      middle += wordAt(a + 4);
+      high += wordAt(a + 8);
+    }
+    inline.always(storeReduced(out, low, middle, high));
   }
 }

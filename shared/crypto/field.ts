@@ -111,8 +111,12 @@ export function gather(vector: FieldVector, indices: readonly number[]): FieldVe
   return picked;
 }
 
-export const add = (a: FieldVector, b: FieldVector): FieldVector => inBlocks("add", a, b);
-export const subtract = (a: FieldVector, b: FieldVector): FieldVector => inBlocks("subtract", a, b);
+export const add = (a: FieldVector, b: FieldVector): FieldVector => inBlocks("add", zeros(lengthOf(a)), a, b);
+export const subtract = (a: FieldVector, b: FieldVector): FieldVector => inBlocks("subtract", zeros(lengthOf(a)), a, b);
+
+/** The same two, written over `a`, for a long vector that nothing else holds. */
+export const addTo = (a: FieldVector, b: FieldVector): FieldVector => inBlocks("add", a, a, b);
+export const subtractFrom = (a: FieldVector, b: FieldVector): FieldVector => inBlocks("subtract", a, a, b);
 
 /** Element by element. A shorter `b` repeats, so a single element scales the whole of `a`. */
 export const multiply = (a: FieldVector, b: FieldVector): FieldVector => dotGroups(a, b, 1);
@@ -120,6 +124,10 @@ export const multiply = (a: FieldVector, b: FieldVector): FieldVector => dotGrou
 /** The sum of the products over each run of consecutive elements: of these sizes, or all of one size. A shorter `b` repeats. */
 export function dotGroups(a: FieldVector, b: FieldVector, sizes: readonly number[] | number): FieldVector {
   if (a.length > 0 && a.length % b.length !== 0) throw new RangeError("field vectors differ in length");
+  return overGroups(a, b, sizes);
+}
+
+function overGroups(a: FieldVector, b: FieldVector | undefined, sizes: readonly number[] | number): FieldVector {
   const isUniform = typeof sizes === "number";
   const groups = isUniform ? Math.floor(lengthOf(a) / sizes) : sizes.length;
   const covered = isUniform ? groups * sizes : sizes.reduce((total, size) => total + size, 0);
@@ -127,10 +135,9 @@ export function dotGroups(a: FieldVector, b: FieldVector, sizes: readonly number
   return a.length === 0 ? zeros(groups) : dotInBlocks(a, b, groups, sizes);
 }
 
-const ONE = fromIntegers([1]);
-
 /** One sum for each run of consecutive elements. */
-export const sumGroups = (vector: FieldVector, sizes: readonly number[]): FieldVector => dotGroups(vector, ONE, sizes);
+export const sumGroups = (vector: FieldVector, sizes: readonly number[]): FieldVector =>
+  overGroups(vector, undefined, sizes);
 
 export const sum = (vector: FieldVector): FieldVector => sumGroups(vector, [lengthOf(vector)]);
 export const dot = (a: FieldVector, b: FieldVector): FieldVector => dotGroups(a, b, [lengthOf(a)]);

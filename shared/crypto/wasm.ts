@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { packageFile } from "../util/package-file.js";
 
 // Node has WebAssembly, but TypeScript declares it only for browsers.
@@ -14,6 +14,8 @@ export interface WasmMemory {
 
 /** The exports of what the build made of `NAME.as.ts`, where `name` is a path such as "shared/crypto/field". */
 export function loadWasm<Exports>(name: string): Exports & { memory: WasmMemory } {
-  const compiled = new WebAssembly.Module(readFileSync(packageFile(`dist/${name}.wasm`)));
+  const file = packageFile(`dist/${name}.wasm`);
+  if (!existsSync(file)) throw new Error(`${file} is missing. Build with \`npm run build\`, not with tsc alone.`);
+  const compiled = new WebAssembly.Module(readFileSync(file));
   return new WebAssembly.Instance(compiled).exports as Exports & { memory: WasmMemory };
 }

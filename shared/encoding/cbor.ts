@@ -7,7 +7,6 @@ const [UNSIGNED, NEGATIVE, BYTES, TEXT, ARRAY, MAP, SIMPLE] = [0, 1, 2, 3, 4, 5,
 const FALSE = 20;
 const SIMPLE_VALUES = [false, true, null];
 const LONGEST_HEAD = 5;
-/** Up to here a loop is faster than a call into Node. */
 const SHORT = 24;
 const POOL_BYTES = 16_384;
 
@@ -80,6 +79,9 @@ export const encodeCborView = (value: unknown): Uint8Array => writer.encode(valu
 
 export const encodeCbor = (value: unknown): Uint8Array => writer.encode(value).slice();
 
+/** Short ASCII texts by a hash. Keys and addresses recur, and the same string again is also quicker to look up. */
+const seenTexts = Array<string>(4096).fill("");
+
 /** Each method gives undefined for what is malformed. */
 class Reader {
   at = 0;
@@ -107,12 +109,9 @@ class Reader {
   }
 
   private array(length: number, depth: number): unknown[] | undefined {
-    const items: unknown[] = [];
-    while (items.length < length) {
-      const item = this.read(depth);
-      if (item === undefined) return undefined;
-      items.push(item);
-    }
+    // Not allocated by a long length, which nested arrays could each claim.
+    const items = Array<unknown>(length > SHORT ? 0 : length);
+    for (let i = 0; i < length; i++) if ((items[i] = this.read(depth)) === undefined) return undefined;
     return items;
   }
 
@@ -129,10 +128,20 @@ class Reader {
   }
 
   private text(start: number): string | undefined {
-    const codes: number[] = [];
-    if (this.at - start <= SHORT)
-      for (let at = start; at < this.at && this.bytes[at]! < 0x80; at++) codes.push(this.bytes[at]!);
-    if (codes.length === this.at - start) return String.fromCharCode(...codes);
+    const { bytes, at: end } = this;
+    if (end - start > SHORT) return this.utf8(start);
+    let place = 0;
+    for (let at = start; at < end; at++) place = (31 * place + bytes[at]!) & (seenTexts.length - 1);
+    const seen = seenTexts[place]!;
+    let same = 0;
+    while (same < seen.length && seen.charCodeAt(same) === bytes[start + same]) same++;
+    if (same === seen.length && same === end - start) return seen;
+    const text = this.utf8(start);
+    if (text?.length === end - start) seenTexts[place] = text;
+    return text;
+  }
+
+  private utf8(start: number): string | undefined {
     const content = this.view(start);
     return isUtf8(content) ? content.toString() : undefined;
   }

@@ -52,6 +52,8 @@ export class MqttConnection {
       reconnectOnConnackError: true,
       resubscribe: false,
       queueQoSZero: false,
+      // Its own logger makes garbage for every packet, even when it is off.
+      log: () => {},
       ...options.client,
     });
     let problem = "connection closed";

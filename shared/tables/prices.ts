@@ -23,7 +23,7 @@ import { numberStyle, PRICE_UNITS, priceUnitOf, readRates } from "./numbers.js";
 import { Problems, together } from "./problems.js";
 import { tableIn, type TableOptions } from "./table.js";
 import { MINUTE_MS, readStamps, readTimes, TIME_COLUMNS } from "./times.js";
-import { parsePriceUnit, type PriceUnit } from "./units/price-units.js";
+import { namePriceUnit, parsePriceUnit, type PriceUnit } from "./units/price-units.js";
 
 const UNIT_COLUMN = { unit: { names: ["unit"], optional: true } } as const;
 const COLUMNS = {
@@ -121,7 +121,7 @@ function spotTable(sheets: Sheet[], options: TableOptions): SpotPrices {
   const { file } = columns.price;
   const taken = describeTaken({
     layout: "plain prices",
-    unit: columns.price.header,
+    unit: namePriceUnit(unitOf(columns.price, columns.unit)),
     zone: stamps.zone,
     stamp: stamps.ends ? "end" : "start",
   });

@@ -4,6 +4,13 @@ export function range(start: number, end: number): number[] {
   return all;
 }
 
+/** Many times faster than `flat`. */
+export function flatten<Item>(lists: readonly (readonly Item[])[]): Item[] {
+  const all: Item[] = [];
+  for (const list of lists) for (const item of list) all.push(item);
+  return all;
+}
+
 export const sum = (values: readonly bigint[]): bigint => values.reduce((total, value) => total + value, 0n);
 
 /** The map's value for the key, made and remembered on first use. */

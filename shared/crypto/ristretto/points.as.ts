@@ -25,9 +25,9 @@ const INVSQRT_A_MINUS_D = memory.data<u32>([
 ]);
 
 const Y = NUMBER_BYTES;
-const Z = 2 * NUMBER_BYTES;
-const T = 3 * NUMBER_BYTES;
-const POINT_BYTES = 4 * NUMBER_BYTES;
+const Z = Y + NUMBER_BYTES;
+const T = Z + NUMBER_BYTES;
+const POINT_BYTES = T + NUMBER_BYTES;
 
 /** Encodings go in and come out here. */
 export const ENCODED = memory.data(40, 8);

@@ -31,6 +31,11 @@ export function parsePriceUnit(unit: string, written: string): PriceUnit | undef
   };
 }
 
+export function namePriceUnit({ decimals }: PriceUnit): string {
+  const fewer = PRICE_DECIMALS - decimals;
+  return `${[2, 5].includes(fewer) ? "hundredths" : "currency"}/${fewer < 3 ? "kWh" : "MWh"}`;
+}
+
 /** Per kWh, with all six decimals. */
 export const formatPrice = (price: bigint): string => formatDecimal(price, PRICE_DECIMALS);
 

@@ -45,3 +45,11 @@ test("convert prints plain CSV, and says what it took the file for", () => {
   expect(stdout).toBe("household,time,import_wh,export_wh\nanna,2025-06-21T10:00:00Z,0,8\n");
   expect(stderr).toMatch(/Netz NÖ, in kWh, stamped at each interval's end in Europe\/Vienna/);
 });
+
+test("estimate says why a community with too few strayers saves nothing under the proportional split", () => {
+  const files = [home("a", "0,1000"), home("b", "4000,0")].flatMap((path) => ["--readings", path]);
+  const advice = ["proportional", "all"].map((split) =>
+    run("estimate", ...files, "--min-crowd", "2", "--split", split).stdout.includes("a lower --min-crowd"),
+  );
+  expect(advice).toEqual([true, false]);
+});

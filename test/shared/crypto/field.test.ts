@@ -21,6 +21,10 @@ function expectArithmetic(pairs) {
   const [a, b] = [0, 1].map((side) => field.fromIntegers(pairs.map((pair) => pair[side])));
   expect(field.add(a, b)).toEqual(field.fromIntegers(pairs.map(([x, y]) => x + y)));
   expect(field.subtract(a, b)).toEqual(field.fromIntegers(pairs.map(([x, y]) => x - y)));
+  expect([field.addTo(a.slice(), b), field.subtractFrom(a.slice(), b)]).toEqual([
+    field.add(a, b),
+    field.subtract(a, b),
+  ]);
   expect(field.multiply(a, b)).toEqual(field.fromIntegers(pairs.map(([x, y]) => x * y)));
   expect(field.dot(a, b)).toEqual(field.fromIntegers([pairs.reduce((sum, [x, y]) => sum + x * y, 0n)]));
 }
@@ -54,7 +58,13 @@ test("vectors, groups and repeating factors may end anywhere in a block", () => 
     const [xs, ys] = [a, b].map(field.toIntegers);
     const products = xs.map((x, i) => x * ys[i % factors]);
     expect(field.toIntegers(field.multiply(a, b))).toEqual(field.toIntegers(field.fromIntegers(products)));
+    for (const size of [factors, repeats]) {
+      const sizes = Array(xs.length / size).fill(size);
+      expect(field.dotGroups(a, b, size)).toEqual(field.dotGroups(a, b, sizes));
+    }
     const groups = [...wanted, Infinity, 0].map((size) => products.splice(0, size));
+    const sizes = groups.map((group) => group.length);
+    expect(field.sumGroups(field.multiply(a, b), sizes)).toEqual(field.dotGroups(a, b, sizes));
     const sums = groups.map((group) => group.reduce((sum, x) => sum + x, 0n));
     expect(
       field.dotGroups(

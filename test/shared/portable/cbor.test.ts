@@ -79,6 +79,12 @@ test("does not encode what it could not decode", () => {
     for (const codec of [portable, node]) expect(() => codec.encodeCbor(item)).toThrow("CBOR takes");
 });
 
+test("on Node, a text is not taken for one that was read before", () => {
+  const texts = ["", "a", "Aa", "BB", "é", "Ã©", ...Array.from({ length: 9000 }, (_, i) => `home-${i}`)];
+  const twice = [...texts, ...texts.toReversed()];
+  expect(node.decodeCbor(library.encode(twice))).toEqual(twice);
+});
+
 test("on Node, a view outlives the items after it, and an item may outgrow the shared buffer", () => {
   const items = [1, 5000, 70_000, 3, 9000, 9000].map((count) => Array.from({ length: count }, (_, i) => `é${i}`));
   const views = items.map(node.encodeCborView);

@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { lookalikeWarnings } from "../../../shared/tables/column.js";
 import { forEachRecord } from "../../../shared/tables/containers/records.js";
-import { readPrices } from "../../../shared/tables/prices.js";
+import { readPriceFile, readPrices } from "../../../shared/tables/prices.js";
 import { formatTime } from "../../../shared/tables/times.js";
 import { file, refusal } from "./files.js";
 
@@ -109,4 +109,13 @@ test("records are cut as the CSV library cuts them", () => {
     }),
     { numRuns: 2000 },
   );
+});
+
+test.each([
+  ["price", "0.25", "currency/kWh"],
+  ["price (ct/kWh)", "25", "hundredths/kWh"],
+  ["price (EUR/MWh)", "250", "currency/MWh"],
+])("a note says which unit the column %s was taken to have", (header, price, unit) => {
+  const rows = ["12:00", "12:30"].map((time) => `2025-06-21T${time}Z,${price}`);
+  expect(readPriceFile(file([`time,${header}`, ...rows]), {}).notes[0]).toContain(`plain prices, in ${unit},`);
 });

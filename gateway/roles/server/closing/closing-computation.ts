@@ -1,6 +1,6 @@
 // The closing checks of PBP-LEM (Alqahtani and Mustafa, arXiv:2404.15886), with weighted sums and one total a supplier.
 // Departures are in docs/servers.md.
-import { range } from "../../../../shared/util/collections.js";
+import { flatten, range } from "../../../../shared/util/collections.js";
 import * as field from "../../../../shared/crypto/field.js";
 import type { IdSet } from "../../../../shared/util/id-set.js";
 import type { Engine, Shared } from "../engine/engine.js";
@@ -50,9 +50,7 @@ export async function weightedSums(engine: Engine, due: DueHousehold[], slots: S
     }
     const weighted = linear.concat(restored.map((x, i) => linear.scale(x, field.fromIntegers([batch[i]!.weight]))));
     const sizes = terms.map((positions) => positions.length);
-    const order: number[] = [];
-    for (const positions of terms) order.push(...positions); // Many times faster than `flat`.
-    const batchSums = linear.sumGroups(linear.gather(weighted, order), sizes);
+    const batchSums = linear.sumGroups(linear.gather(weighted, flatten(terms)), sizes);
     sums = sums ? linear.add(sums, batchSums) : batchSums;
   }
   return sums!;

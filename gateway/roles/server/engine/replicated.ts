@@ -142,7 +142,7 @@ class ReplicatedEngine implements Engine {
   private async reshare(terms: FieldVector): Promise<Pair> {
     const { self } = this.channel;
     const count = field.lengthOf(terms);
-    const own = field.add(terms, this.draw(count).reduce(field.subtract));
+    const own = field.addTo(this.draw(count).reduce(field.subtractFrom), terms);
     const received = await this.channel.exchange((peer) => (peer === previous(self) ? field.toBytes(own) : NOTHING));
     return [own, elements(received[next(self)]!, count)];
   }
@@ -176,11 +176,11 @@ class ReplicatedEngine implements Engine {
    */
   private async checkProducts(): Promise<void> {
     if (this.unchecked.length === 0) return;
-    const all = linear.concat(this.unchecked);
-    const coefficients = this.draw(linear.lengthOf(all));
-    const sums = await this.reshare(
-      field.concat(crossSums([valuesOf(all), tagsOf(all)], coefficients, [linear.lengthOf(all)])),
-    );
+    const terms = this.unchecked.map((x) => {
+      const coefficients = this.draw(linear.lengthOf(x));
+      return field.concat(crossSums([valuesOf(x), tagsOf(x)], coefficients, [linear.lengthOf(x)]));
+    });
+    const sums = await this.reshare(terms.reduce(field.add));
     const expectedTag = await this.reshare(crossTerms(linear.slice(sums, 0, 1), this.tagKey));
     const difference = linear.subtract(linear.slice(sums, 1, 2), expectedTag);
     // The difference itself would tell a cheat r.
@@ -196,7 +196,7 @@ const crossTerms = (x: Pair, y: Pair): FieldVector => crossSums([x], y, 1)[0]!;
 /** The same for each of `xs`, summed over groups. */
 function crossSums(xs: Pair[], [y0, y1]: Pair, sizes: readonly number[] | number): FieldVector[] {
   const both = field.add(y0!, y1!);
-  return xs.map(([x0, x1]) => field.add(field.dotGroups(x0!, both, sizes), field.dotGroups(x1!, y0!, sizes)));
+  return xs.map(([x0, x1]) => field.addTo(field.dotGroups(x0!, both, sizes), field.dotGroups(x1!, y0!, sizes)));
 }
 
 function elements(bytes: Uint8Array, count: number): FieldVector {

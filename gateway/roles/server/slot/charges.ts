@@ -5,6 +5,7 @@ import * as field from "../../../../shared/crypto/field.js";
 import type { Engine, Shared } from "../engine/engine.js";
 import * as linear from "../engine/linear.js";
 import type { Screened } from "./screening.js";
+import { flatten } from "../../../../shared/util/collections.js";
 
 /** Homes are named by their position among those that passed screening. */
 export interface TotalledSlot {
@@ -18,14 +19,14 @@ export interface TotalledSlot {
 
 export const sumsOver = (x: Shared, groups: number[][]): Shared =>
   linear.sumGroups(
-    linear.gather(x, groups.flat()),
+    linear.gather(x, flatten(groups)),
     groups.map(({ length }) => length),
   );
 
 const productsOver = (engine: Engine, x: Shared, y: Shared, groups: number[][]): Promise<Shared> =>
   engine.sumsOfProducts(
-    linear.gather(x, groups.flat()),
-    linear.gather(y, groups.flat()),
+    linear.gather(x, flatten(groups)),
+    linear.gather(y, flatten(groups)),
     groups.map(({ length }) => length),
   );
 
