@@ -57,11 +57,7 @@ export class Store {
     this.begin();
     this.database.exec(`CREATE TABLE IF NOT EXISTS ${name} (${key}, value BLOB NOT NULL, PRIMARY KEY (${key}))`);
     const memory = getOrCreate(this.memories, name, () => new TableMemory(() => this.progress !== "none"));
-    const statements = {
-      write: (sql: string, parameters: readonly unknown[]): number => this.prepare(sql, false).run(parameters).changes,
-      row: (sql: string, parameters?: readonly unknown[]): Row | undefined => this.row(sql, parameters),
-    };
-    return new Table(statements, memory, { path: this.path, name, columns }, schema as z.ZodType<z.output<Schema>>);
+    return new Table(this, memory, { path: this.path, name, columns }, schema as z.ZodType<z.output<Schema>>);
   }
 
   transaction(work: () => void): void {
@@ -83,6 +79,11 @@ export class Store {
   /** The number of rows changed. */
   run(sql: string, parameters: readonly unknown[] = []): number {
     this.forget();
+    return this.write(sql, parameters);
+  }
+
+  /** `run` for a table, which keeps its own memory true. */
+  write(sql: string, parameters: readonly unknown[]): number {
     return this.prepare(sql, false).run(parameters).changes;
   }
 

@@ -37,16 +37,16 @@ function repeatingMarket(periods, spiedPrice = 200_000n) {
 /** By period: h2's lines as its supplier opens them, before it cuts them down, and the supplier's exact total. */
 async function openedBySupplier(data, terms, gaps) {
   const simulation = await startWithGaps(data, { ...terms, opening: "itemised", period: 2 }, gaps);
-  const { closing } = simulation.suppliers[1];
+  const { periods } = simulation.suppliers[1];
   const opened = [];
   rewriteSends(simulation.authority.endpoint, "keys", (keys, { to, slot }) => {
     if (to !== "supplier-2") return keys;
     expect(keys.bills).toEqual([]);
-    const masked = Object.entries(closing.bills.get([slot, 2]).lines);
+    const masked = Object.entries(periods.bills.get([slot, 2]).lines);
     const lines = masked.map(([line, value]) => [line, signedRing(value - keys.itemised.lines[0][line])]);
     opened.push({
       ...Object.fromEntries(lines),
-      total: signedRing(closing.closes.get([slot]).total - keys.itemised.total),
+      total: signedRing(periods.closes.get([slot]).total - keys.itemised.total),
     });
     return keys;
   });

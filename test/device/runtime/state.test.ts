@@ -18,6 +18,6 @@ test("a new bundle replaces the old one's note, but a note of another version is
   expect(() => open("new", "third")).toThrow(/has run before, with --state .*second/);
 
   writeFileSync(note, readFileSync(note, "utf8").replace("note 1:", "note 2:"));
-  expect(() => open("new", "third")).toThrow(/meter.json.started is no note of version 1. Run the release/);
+  expect(() => open("new", "third")).toThrow(/meter.json.started is no note of version 1. Upgrade Hushmeter/);
   expect(readFileSync(note, "utf8")).toContain("note 2:");
 });

@@ -109,13 +109,13 @@ export class Recorder implements Extension {
 
   private recordRows(address: Address): void {
     const store = this.simulation.storage.store(address);
-    const run = store.run.bind(store);
-    store.run = (sql, parameters = []) => {
+    const write = store.write.bind(store);
+    store.write = (sql, parameters) => {
       const table = /^(?:INSERT.*? INTO|UPDATE) (\w+)/.exec(sql)?.[1];
       const key = parameters.filter((column) => !(column instanceof Uint8Array));
       const row = parameters.map((column) => (column instanceof Uint8Array ? decoded(column) : column));
       if (table) this.add(address, `table ${table} ${key.join(" ")}`, row);
-      return run(sql, parameters);
+      return write(sql, parameters);
     };
   }
 
