@@ -149,3 +149,17 @@ test.each(["output", "save"])("`%s` checks the products first", async (call) => 
   const { honest } = await attempt(compute, (bytes, round) => void (round === PRODUCT_ROUND && addOne(bytes)));
   expect(honest).toEqual(CAUGHT);
 });
+
+test.each([0, 1, 2])("one check covers product %i of three, though no other rests on it", async (spoilt) => {
+  const parts = replicatedSharing.split(field.fromIntegers([3]), secureRandom);
+  const compute = async (engine, self) => {
+    const { values } = await engine.input([parts[self]], 1);
+    for (let made = 0; made < 3; made++) await engine.sumsOfProducts(values, values, [1]);
+    return numbers(await engine.open(values));
+  };
+  const { honest } = await attempt(
+    compute,
+    (payload, round) => void (round === PRODUCT_ROUND + spoilt && addOne(payload)),
+  );
+  expect(honest).toEqual(CAUGHT);
+});
