@@ -1,6 +1,6 @@
 // A server that tests a secret against the others' check, and leaves before they see the check fail.
 import type { GatewayRole } from "../../gateway/runtime/role.js";
-import { Abort, type Channel, type Engine } from "../../gateway/roles/server/engine/engine.js";
+import { Abort, peersOf, type Channel, type Engine } from "../../gateway/roles/server/engine/engine.js";
 import type { RoundChannel } from "../../gateway/roles/server/round-channel.js";
 import type { Server } from "../../gateway/roles/server/server.js";
 import * as field from "../../shared/crypto/field.js";
@@ -30,7 +30,7 @@ export function spoilTag(engine: Engine, channel: Channel, servers: Servers, pos
   };
   channel.exchange = (message) => {
     // A message is the sender's own share in memory, so its later steps bear the error out.
-    if (++rounds === TAGGING_ROUND && replicated) peersOf(channel).map(message).forEach(spoil);
+    if (++rounds === TAGGING_ROUND && replicated) peersOf(channel.self).map(message).forEach(spoil);
     return exchange(message);
   };
 }
@@ -47,14 +47,13 @@ export function probe(engine: Engine, channel: Channel, servers: Servers, positi
     return inputs;
   };
   channel.exchange = async (message) => {
-    if (!spoilt || peersOf(channel).some((peer) => message(peer).length !== outcomeBytes)) return exchange(message);
+    if (!spoilt || peersOf(channel.self).some((peer) => message(peer).length !== outcomeBytes))
+      return exchange(message);
     (channel as RoundChannel)["transport"].send = () => {};
     await exchange(message);
     throw new Abort("on to the next bit");
   };
 }
-
-const peersOf = ({ self }: Channel): number[] => [0, 1, 2].filter((peer) => peer !== self);
 
 /** A cheat does not hold itself to the limits on attempts. */
 export function forgetAttempts(server: GatewayRole, kind: JobKind, slot: number): void {

@@ -2,7 +2,7 @@
 // Departures are in docs/servers.md.
 import { equalBytes } from "../../../shared/util/bytes.js";
 import { digest } from "../../../shared/crypto/symmetric.js";
-import { Abort, type Channel } from "./engine/engine.js";
+import { Abort, peersOf, type Channel } from "./engine/engine.js";
 
 export interface RoundMessage {
   /** A digest of all that the sender has noted with `agree`. */
@@ -44,7 +44,7 @@ export class RoundChannel implements Channel {
   exchange(message: (peer: number) => Uint8Array): Promise<Uint8Array[]> {
     return new Promise((resolve, reject) => {
       if (this.ended.aborted) throw new Abort("the attempt is over");
-      const peers = [0, 1, 2].filter((peer) => peer !== this.self);
+      const peers = peersOf(this.self);
       this.transport.send(
         ++this.round,
         new Map(peers.map((peer) => [peer, { view: this.view, payload: message(peer) }])),

@@ -11,6 +11,8 @@ export class Abort extends Error {
   override name = "Abort";
 }
 
+export const peersOf = (self: number): number[] => [0, 1, 2].filter((server) => server !== self);
+
 /** Private, authenticated rounds between the three servers, for one attempt at one job. */
 export interface Channel {
   /** This server, 0 to 2. */

@@ -4,13 +4,12 @@ import * as field from "../../../../shared/crypto/field.js";
 import type { FieldVector } from "../../../../shared/crypto/field.js";
 import { digest, secureRandom } from "../../../../shared/crypto/symmetric.js";
 import { SEED_BYTES } from "../../../../shared/sharing/spdz.js";
-import { Abort, type Channel } from "../engine/engine.js";
+import { Abort, peersOf, type Channel } from "../engine/engine.js";
 import { borrow, giveBack } from "./buffers.js";
 
 // The kinds of round that both preprocessing and the online phase are made of. In each, a message's length is known
 // beforehand from this server's own figures, so no length that a peer sends is ever used.
 
-export const peersOf = (self: number): number[] => [0, 1, 2].filter((server) => server !== self);
 export const serverName = (server: number): string => `server-${server + 1}`;
 
 /** Sends each peer its own message, and takes one of the same length from it. Indexed by server. */

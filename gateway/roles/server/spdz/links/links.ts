@@ -7,9 +7,9 @@ import { nodePrimitives } from "../../../../../shared/crypto/node-primitives.js"
 import { digest } from "../../../../../shared/crypto/symmetric.js";
 import { InputError } from "../../../../../shared/util/errors.js";
 import type { MarketInfo } from "../../../../../shared/market/info.js";
-import { Abort } from "../../engine/engine.js";
+import { Abort, peersOf } from "../../engine/engine.js";
 import { free } from "../buffers.js";
-import { peersOf, serverName, tossSeed } from "../rounds.js";
+import { serverName, tossSeed } from "../rounds.js";
 import { LinkLost, type Mesh, meshOver } from "./mesh.js";
 
 export interface LinkAddress {

@@ -3,10 +3,10 @@
 import * as field from "../../../../../shared/crypto/field.js";
 import type { FieldVector } from "../../../../../shared/crypto/field.js";
 import { secureRandom } from "../../../../../shared/crypto/symmetric.js";
-import type { Channel, Shared } from "../../engine/engine.js";
+import { peersOf, type Channel, type Shared } from "../../engine/engine.js";
 import * as linear from "../../engine/linear.js";
 import type { Openings } from "../openings.js";
-import { peersOf, tossElements, tossSeed } from "../rounds.js";
+import { tossElements, tossSeed } from "../rounds.js";
 import { bitAt, BLOCK_BYTES, blockAt, encryptInto, seedStream } from "./bits.js";
 import type { Extension } from "./extension.js";
 import { crossProducts, FACTOR_BITS } from "./products.js";
