@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test, vi } from "vitest";
 import { Insider } from "./support/insider.js";
 import { leavesOf, magnitudesIn } from "./support/leaves.js";
 import { LISTENER } from "./support/recording.js";
@@ -6,6 +6,10 @@ import { differences } from "./support/twins.js";
 import { SERVERS } from "../../shared/market/address.js";
 import { clearPeriods } from "../rules/clear.js";
 import { markedMarket, record, swapping } from "./runs.js";
+
+// The key to a line that is always zero is its noise alone, a small number that would now and then pass for a reading.
+// lines.test.ts has the real noise.
+vi.mock("node:crypto", async (original) => ({ ...(await original()), randomInt: (end) => Math.floor(end / 7) }));
 
 const ofEach = (parties, find) => parties.flatMap((party) => find(party).map((line) => `${party}: ${line}`));
 
