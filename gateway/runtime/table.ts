@@ -1,6 +1,7 @@
 import type { z } from "zod";
-import { encodeCborView, decodeCbor } from "../../shared/encoding/cbor.js";
+import { encodeCborView } from "../../shared/encoding/cbor.js";
 import { compiled } from "../../shared/encoding/compiled-schema.js";
+import { unpack } from "../../shared/encoding/wire.js";
 import type { Key, TableMemory } from "./table-memory.js";
 import { PAGE_ROWS, questionsFor, type Paged, type Questions } from "./table-sql.js";
 
@@ -129,7 +130,7 @@ export class Table<Value> {
   }
 
   private decode(bytes: Uint8Array): Value {
-    const value = compiled(this.schema).decode(decodeCbor(bytes));
+    const value = unpack(this.schema, bytes);
     if (value !== undefined) return value;
     throw new Error(`${this.place.path}: a row of ${this.place.name} is damaged; restore a backup`);
   }

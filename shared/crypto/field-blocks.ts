@@ -1,5 +1,5 @@
 // Takes vectors through the loops of field.as.ts a block at a time, so that its memory stays small and in the cache.
-import { loadWasm } from "./wasm.js";
+import { loadWasm, reserve } from "./wasm.js";
 
 type Pairwise = (out: number, a: number, b: number, count: number) => void;
 
@@ -7,18 +7,16 @@ interface Loops {
   add: Pairwise;
   subtract: Pairwise;
   dotGroups(out: number, a: number, b: number, bStart: number, bEnd: number, sizes: number, groups: number): void;
-  sumGroups(out: number, a: number, sizes: number, groups: number): void;
 }
 
 /** In elements. */
 export const BLOCK = 2048;
 const [WORDS, BYTES] = [3, 12];
-const PAGE_BYTES = 65_536;
 /** Addresses, a block apart. */
 const [A, B, OUT, SIZES] = [0, BLOCK * BYTES, 2 * BLOCK * BYTES, 3 * BLOCK * BYTES];
 
 const loops = loadWasm<Loops>("shared/crypto/field");
-loops.memory.grow(Math.ceil((4 * BLOCK * BYTES) / PAGE_BYTES));
+reserve(loops.memory, 4 * BLOCK * BYTES);
 const blockAt = (address: number): Uint32Array => new Uint32Array(loops.memory.buffer, address, BLOCK * WORDS);
 const [aBlock, bBlock, outBlock, sizesBlock] = [blockAt(A), blockAt(B), blockAt(OUT), blockAt(SIZES)];
 
@@ -38,17 +36,17 @@ export function inBlocks(loop: "add" | "subtract", out: Uint32Array, a: Uint32Ar
   return out;
 }
 
-/** The groups must cover `a`, and `b` must go into it a whole number of times. Without `b`, the groups are summed. */
+/** The groups must cover `a`, and `b` must go into it a whole number of times. */
 export function dotInBlocks(
   a: Uint32Array,
-  b: Uint32Array | undefined,
+  b: Uint32Array,
   groups: number,
   sizes: readonly number[] | number,
 ): Uint32Array {
   const out = new Uint32Array(groups * WORDS);
-  const factors = b ? b.length / WORDS : 1;
+  const factors = b.length / WORDS;
   const fits = factors <= BLOCK;
-  if (b && fits) bBlock.set(b);
+  if (fits) bBlock.set(b);
   // `done` counts the terms of `group` that earlier blocks took.
   for (let at = 0, group = 0, done = 0; group < groups;) {
     const [first, isContinued, factor] = [group, done > 0, at % factors];
@@ -68,9 +66,8 @@ export function dotInBlocks(
       if (done === 0) group++;
     }
     aBlock.set(part(a, at, count));
-    if (b && !fits) bBlock.set(part(b, factor, count));
-    if (!b) loops.sumGroups(OUT, A, SIZES, pieces);
-    else loops.dotGroups(OUT, A, fits ? B + factor * BYTES : B, B, B + (fits ? factors : BLOCK) * BYTES, SIZES, pieces);
+    if (!fits) bBlock.set(part(b, factor, count));
+    loops.dotGroups(OUT, A, fits ? B + factor * BYTES : B, B, B + (fits ? factors : BLOCK) * BYTES, SIZES, pieces);
     if (isContinued) {
       aBlock.set(part(out, first, 1));
       loops.add(OUT, OUT, A, 1);

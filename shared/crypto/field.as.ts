@@ -89,18 +89,3 @@ export function dotGroups(
     inline.always(storeReduced(out, low + WRAP * fourth, middle + WRAP * fifth, high + WRAP * sixth));
   }
 }
-
-/** As `dotGroups`, with every factor 1. */
-export function sumGroups(out: usize, a: usize, sizes: usize, groups: usize): void {
-  for (const last = out + groups * SIZE; out < last; out += SIZE, sizes += 4) {
-    let low: u64 = 0;
-    let middle: u64 = 0;
-    let high: u64 = 0;
-    for (const end = a + usize(load<u32>(sizes)) * SIZE; a < end; a += SIZE) {
-      low += wordAt(a);
-      middle += wordAt(a + 4);
-      high += wordAt(a + 8);
-    }
-    inline.always(storeReduced(out, low, middle, high));
-  }
-}

@@ -124,10 +124,6 @@ export const multiply = (a: FieldVector, b: FieldVector): FieldVector => dotGrou
 /** The sum of the products over each run of consecutive elements: of these sizes, or all of one size. A shorter `b` repeats. */
 export function dotGroups(a: FieldVector, b: FieldVector, sizes: readonly number[] | number): FieldVector {
   if (a.length > 0 && a.length % b.length !== 0) throw new RangeError("field vectors differ in length");
-  return overGroups(a, b, sizes);
-}
-
-function overGroups(a: FieldVector, b: FieldVector | undefined, sizes: readonly number[] | number): FieldVector {
   const isUniform = typeof sizes === "number";
   const groups = isUniform ? Math.floor(lengthOf(a) / sizes) : sizes.length;
   const covered = isUniform ? groups * sizes : sizes.reduce((total, size) => total + size, 0);
@@ -135,9 +131,10 @@ function overGroups(a: FieldVector, b: FieldVector | undefined, sizes: readonly 
   return a.length === 0 ? zeros(groups) : dotInBlocks(a, b, groups, sizes);
 }
 
+const ONE = fromIntegers([1]);
+
 /** One sum for each run of consecutive elements. */
-export const sumGroups = (vector: FieldVector, sizes: readonly number[]): FieldVector =>
-  overGroups(vector, undefined, sizes);
+export const sumGroups = (vector: FieldVector, sizes: readonly number[]): FieldVector => dotGroups(vector, ONE, sizes);
 
 export const sum = (vector: FieldVector): FieldVector => sumGroups(vector, [lengthOf(vector)]);
 export const dot = (a: FieldVector, b: FieldVector): FieldVector => dotGroups(a, b, [lengthOf(a)]);

@@ -19,3 +19,10 @@ export function loadWasm<Exports>(name: string): Exports & { memory: WasmMemory 
   const compiled = new WebAssembly.Module(readFileSync(file));
   return new WebAssembly.Instance(compiled).exports as Exports & { memory: WasmMemory };
 }
+
+const PAGE_BYTES = 65_536;
+
+/** Grows the memory to at least this length, which empties every earlier view of it. */
+export function reserve(memory: WasmMemory, bytes: number): void {
+  if (bytes > memory.buffer.byteLength) memory.grow(Math.ceil((bytes - memory.buffer.byteLength) / PAGE_BYTES));
+}

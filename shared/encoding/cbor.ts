@@ -7,6 +7,7 @@ const [UNSIGNED, NEGATIVE, BYTES, TEXT, ARRAY, MAP, SIMPLE] = [0, 1, 2, 3, 4, 5,
 const FALSE = 20;
 const SIMPLE_VALUES = [false, true, null];
 const LONGEST_HEAD = 5;
+/** The longest text that is remembered, and the longest array that is allocated before its items are read. */
 const SHORT = 24;
 const POOL_BYTES = 16_384;
 

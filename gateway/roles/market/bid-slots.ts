@@ -1,6 +1,5 @@
 import { z } from "zod";
 import { ruleFor } from "../../../shared/billing/rules/select.js";
-import { isCommitment } from "../../../shared/crypto/pedersen.js";
 import { sideTags } from "../../../shared/crypto/side-tags.js";
 import { signedRing } from "../../../shared/encoding/ring.js";
 import { bytes, count, idSet, ring } from "../../../shared/encoding/wire.js";
@@ -15,6 +14,7 @@ import { MAX_HOUSEHOLDS } from "../../../shared/market/settings.js";
 import { equalBytes } from "../../../shared/util/bytes.js";
 import { groupBy, sum } from "../../../shared/util/collections.js";
 import { IdSet } from "../../../shared/util/id-set.js";
+import { requirePoint } from "../../runtime/commitments.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import type { Membership, SlotSource } from "./slot-source.js";
@@ -184,7 +184,7 @@ export class BidSlots implements SlotSource {
     const household = numberOf(from);
     if (!termAt(this.role.roster.get(household)!, slot))
       throw new Refusal("malformed-frame", "a bid from before joining");
-    if (!isCommitment(bid.commitment)) throw new Refusal("malformed-frame", "the commitment is not a point");
+    requirePoint(bid);
     const key = this.role.roster.deviceKey(from, slot)!;
     const { usesSides } = ruleFor(this.role.market.settings);
     if (usesSides && !equalBytes(bid.roleTag, sideTags(this.tagSecret, { household, key }, [{ slot, ...bid }])))

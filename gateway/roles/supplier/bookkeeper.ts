@@ -3,7 +3,6 @@ import { ruleFor } from "../../../shared/billing/rules/select.js";
 import { hasBids } from "../../../shared/market/settings.js";
 import { equalBytes } from "../../../shared/util/bytes.js";
 import { range } from "../../../shared/util/collections.js";
-import { isCommitment } from "../../../shared/crypto/pedersen.js";
 import { AUTHORITY, homeAddress, numberOf } from "../../../shared/market/address.js";
 import { storedIf, type Handlers, type Outcome } from "../../../shared/frames/endpoint.js";
 import type { Header } from "../../../shared/frames/envelope.js";
@@ -16,6 +15,7 @@ import { IdSet } from "../../../shared/util/id-set.js";
 import type { Period } from "../../../shared/market/calendar.js";
 import { hasLeft, termAt, type Member } from "../../../shared/market/member.js";
 import type { Restore } from "../../runtime/restores.js";
+import { requirePoint } from "../../runtime/commitments.js";
 import type { GatewayRole } from "../../runtime/role.js";
 import type { Table } from "../../runtime/store.js";
 import type { Accounts } from "./accounts.js";
@@ -31,11 +31,6 @@ export interface Books {
   balances: SlotBalances;
   checks: DeviationChecks;
   waivers: Waivers;
-}
-
-/** Anything else would fail each time that its slot was booked, and so stop every customer's bill. */
-function requirePoint({ commitment }: { commitment: Uint8Array }): void {
-  if (!isCommitment(commitment)) throw new Refusal("malformed-frame", "the commitment is not a point");
 }
 
 /** Holds a customer's reading and bid until the slot's bulletin and flag are known too, then books them, masked. */

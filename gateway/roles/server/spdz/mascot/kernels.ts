@@ -1,7 +1,6 @@
-import { loadWasm, type WasmMemory } from "../../../../../shared/crypto/wasm.js";
+import { loadWasm, reserve, type WasmMemory } from "../../../../../shared/crypto/wasm.js";
 import { InputError } from "../../../../../shared/util/errors.js";
 
-const PAGE_BYTES = 1 << 16;
 /** Kernels work on whole vectors, so they may read and write a little past the end of a region. */
 const SLACK_BYTES = 128;
 const CACHE_LINE_BYTES = 64;
@@ -31,7 +30,7 @@ export class Kernels<Functions> {
       end += Math.ceil((length + SLACK_BYTES) / CACHE_LINE_BYTES) * CACHE_LINE_BYTES;
       return { name, start, length };
     });
-    if (end > memory.buffer.byteLength) memory.grow(Math.ceil((end - memory.buffer.byteLength) / PAGE_BYTES));
+    reserve(memory, end);
     const regions = places.map(({ name, start, length }) => [name, new Uint8Array(memory.buffer, start, length)]);
     return Object.fromEntries(regions) as Record<Name, Uint8Array>;
   }
